@@ -1,0 +1,30 @@
+"""Array helpers that NumPy lacks."""
+
+from typing import TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from offce.types import Floats, Ints
+
+Number = TypeVar("Number", np.float64, np.int64)
+
+
+def distinct_rows(rows: NDArray[Number]) -> tuple[NDArray[Number], Ints]:
+    """The distinct rows in sorted order, and each row's place among them. Far quicker than np.unique(axis=0)."""
+    order = np.lexsort(rows.T[::-1])
+    ordered = rows[order]
+    new = np.append(True, (ordered[1:] != ordered[:-1]).any(axis=1))
+    place = np.empty(len(rows), np.int64)
+    place[order] = np.cumsum(new) - 1
+    return ordered[new], place
+
+
+def solve_each(matrices: Floats, vectors: Floats) -> Floats:
+    """Solve (n, k, k) systems for (n, k) right-hand sides. A singular one gives NaN and spares the others."""
+    try:
+        return np.asarray(np.linalg.solve(matrices, vectors[..., None])[..., 0], dtype=np.float64)
+    except np.linalg.LinAlgError:
+        if len(matrices) == 1:
+            return np.full_like(vectors, np.nan)
+        return np.vstack([solve_each(a[None], b[None]) for a, b in zip(matrices, vectors, strict=True)])

@@ -1,0 +1,1 @@
+"""Estimating the objective of many candidate policies from one log."""

@@ -1,0 +1,41 @@
+"""Weighted LSTD(0) with one-hot features: a banded system made from the counts of (s, a, s')."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+from offce.estimate.kernels import solve_banded
+from offce.estimate.visits import Visits
+from offce.types import Floats
+
+
+class CountSystem:
+    """Gives the x of TraceSystem at a cost set by the number of states and the bandwidth, not by the log's length.
+
+    `features` (distinct states, k) has at most one 1 in each row.
+    """
+
+    def __init__(self, visits: Visits, features: Floats, gamma: float, ridge: float) -> None:
+        size, cases = features.shape[1], int(visits.case.max()) + 1
+        hot, covered = features.argmax(axis=1), features.any(axis=1)
+        rows, columns = hot[visits.origin], hot[visits.target]
+        shares = visits.shares * covered[visits.origin]
+        onward = -gamma * shares * (covered[visits.target] & ~visits.terminated)
+
+        links = sparse.csr_array((np.ones(len(rows)), (rows, columns)), shape=(size, size))
+        self._position = np.argsort(reverse_cuthill_mckee(links))
+        rows, columns = self._position[rows], self._position[columns]
+        self._width, self._ridge = int(np.abs(columns - rows).max()), ridge
+        stride = 2 * self._width + 1
+        diagonal = rows * stride + self._width
+        entries = np.append(diagonal, diagonal + columns - rows), np.tile(visits.case, 2)
+        self._to_band = sparse.csr_array((np.append(shares, onward), entries), shape=(size * stride, cases))
+        self._to_vector = sparse.csr_array((shares * visits.rewards, (rows, visits.case)), shape=(size, cases))
+
+    def solve(self, ratios: Floats) -> Floats:
+        """x (k, candidates)."""
+        x = np.asarray(self._to_vector @ ratios)
+        band = np.asarray(self._to_band @ ratios).reshape(len(x), -1, ratios.shape[1])
+        band[:, self._width] += self._ridge
+        solve_banded(band, x)
+        return x[self._position]

@@ -1,0 +1,57 @@
+"""Objectives: the mean over some states of a performance function L of the value."""
+
+from collections.abc import Callable
+from pkgutil import resolve_name
+from typing import Any
+
+import numpy as np
+
+from offce.errors import InputError
+from offce.types import Floats
+
+Performance = str | Callable[[Any], Any]  # "identity", "square", an import path such as "numpy.tanh", or a function
+BUILT_IN: dict[str, Callable[[Floats], Floats]] = {"identity": np.positive, "square": np.square}
+
+
+class Objective:
+    """scale · mean L(value), over `start_states` (m, d) if given and otherwise over the states visited.
+
+    L is called on whole arrays if it accepts them, and otherwise on each number.
+    """
+
+    def __init__(self, performance: Performance = "identity", scale: float = 1.0, start_states: Floats | None = None):
+        self._performance = _elementwise(_named(performance) if isinstance(performance, str) else performance)
+        self._scale = scale
+        self.start_states = start_states
+
+    def __call__(self, values: Floats) -> Floats:
+        """scale · L of each value."""
+        return self._scale * self._performance(values)
+
+
+def _named(name: str) -> Callable[[Any], Any]:
+    try:
+        function = BUILT_IN.get(name) or resolve_name(name)
+    except (ImportError, AttributeError, ValueError):
+        function = None
+    if not callable(function):
+        raise InputError(f"no performance function {name!r}; use identity, square, or an import path like numpy.tanh")
+    return function
+
+
+def _elementwise(function: Callable[[Any], Any]) -> Callable[[Floats], Floats]:
+    def one(value: float) -> float:
+        try:
+            return float(function(value))
+        except (ValueError, ArithmeticError):  # outside its domain, as with math.log(-1)
+            return np.nan
+
+    probe = np.array([[0.5, 1.5, 0.25], [2.0, 0.75, 3.0]])
+    try:
+        with np.errstate(all="ignore"):
+            whole = function(probe.copy())
+        if np.shape(whole) == probe.shape:
+            return function
+    except (TypeError, ValueError):
+        pass
+    return np.vectorize(one, otypes=[np.float64])

@@ -1,0 +1,117 @@
+"""Evaluators that reweight the log by importance ratios: off-policy LSTD(λ) and TD(λ)."""
+
+from abc import abstractmethod
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from offce.errors import InputError
+from offce.estimate import guards, kernels
+from offce.estimate.evaluator import RIDGE, Evaluator
+from offce.estimate.predict import Form, Steps
+from offce.logs.log import Log
+from offce.task import Task
+from offce.types import Floats, NonNegative, Positive, Probability
+
+# final: the mean of L over the log, with the last x. running: with x as it stood at each step (Algorithm 1).
+Average = Literal["final", "running"]
+
+
+class RatioEvaluator(Evaluator):
+    def __init__(self, task: Task, log: Log, features: str, lam: float, average: Average, guarded: bool) -> None:
+        if log.log_propensities is None:
+            raise InputError("LSTD and TD need the log's propensity column; add it, or use the action-value evaluator")
+        self._ratios = task.policy_class.ratios(log)
+        super().__init__(task, log, task.features(features), self._ratios.case, guarded)
+        self._lam, self._transitions = lam, len(log)
+        self._case_shares = np.bincount(self._ratios.case) / len(log)
+        self._running = average == "running" and task.objective.start_states is None
+
+    @abstractmethod
+    def _predict(self, ratios: Floats) -> tuple[Floats, Floats | None]:
+        """The last x (k, candidates) and, if it was kept, the value at each step (n, candidates)."""
+
+    def values(self, w: Floats, states: Floats) -> Floats:
+        with np.errstate(all="ignore"):
+            return self._feature_map(states) @ self._predict(self._ratios.table(w[None]))[0][:, 0]
+
+    def diagnostics(self, w: Floats) -> dict[str, float]:
+        with np.errstate(all="ignore"):
+            mean, share = guards.ratio_moments(self._ratios.table(w[None]), self._case_shares)
+        ratios = {"mean_ratio": float(mean[0]), "effective_samples": float(share[0]) * self._transitions}
+        return super().diagnostics(w) | ratios
+
+    def _assess(self, candidates: Floats) -> tuple[Floats, Floats]:
+        ratios = self._ratios.table(candidates)
+        x, running_values = self._predict(ratios)
+        estimates, faults = self._judge(*self._values(x))
+        if self._running and running_values is not None:
+            values = np.clip(running_values, *self._range) if self.guarded else running_values
+            estimates = self._task.objective(values).mean(axis=0)
+        if self.guarded:
+            faults += guards.ratio_collapse(ratios, self._case_shares, self._transitions, len(x))
+        return estimates, faults
+
+    @cached_property
+    def _steps(self) -> Steps:
+        return self._visits.steps(self._features, self._task.gamma, self._lam)
+
+    @cached_property
+    def _probes(self) -> Floats:
+        """φ(s_{t+1}), where after a terminal step that is the next episode's first state."""
+        steps = self._steps
+        return np.where(self._visits.terminated[:, None], np.roll(steps.features, -1, axis=0), steps.next_features)
+
+
+class LSTD(RatioEvaluator):
+    def __init__(
+        self,
+        task: Task,
+        log: Log,
+        *,
+        features: str = "default",
+        lam: Probability = 0.0,
+        form: Form = "weighted",
+        average: Average = "final",
+        ridge: Positive = RIDGE,
+        guarded: bool = True,
+    ) -> None:
+        super().__init__(task, log, features, lam, average, guarded)
+        self._form, self._ridge = form, ridge
+        self._final = None if self._running else self._system(lam, form, ridge)
+
+    def _predict(self, ratios: Floats) -> tuple[Floats, Floats | None]:
+        if self._final is not None:
+            return self._final.solve(ratios), None
+        steps = self._steps
+        settings = float(self._task.gamma), self._form == "weighted", self._ridge * self._transitions
+        return kernels.running_lstd(
+            steps.features, steps.next_features, steps.rewards, steps.decay, steps.case, ratios, self._probes, *settings
+        )
+
+
+class TD(RatioEvaluator):
+    """Step t has the size step_size / (1 + t / 1000)^step_decay, divided by the mean of |φ|²."""
+
+    def __init__(
+        self,
+        task: Task,
+        log: Log,
+        *,
+        features: str = "default",
+        lam: Probability = 0.0,
+        average: Average = "final",
+        step_size: Positive = 0.1,
+        step_decay: NonNegative = 0.7,
+        guarded: bool = True,
+    ) -> None:
+        super().__init__(task, log, features, lam, average, guarded)
+        feature_norm = self._frequencies @ (self._features**2).sum(axis=1) or 1.0
+        self._step_sizes = step_size / feature_norm / (1 + np.arange(len(log)) / 1000) ** step_decay
+
+    def _predict(self, ratios: Floats) -> tuple[Floats, Floats | None]:
+        steps, settings = self._steps, (float(self._task.gamma), self._step_sizes)
+        return kernels.running_td(
+            steps.features, steps.next_features, steps.rewards, steps.decay, steps.case, ratios, self._probes, *settings
+        )

@@ -1,0 +1,52 @@
+"""A log in terms of its distinct states, so that features are computed once for each."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from offce.arrays import distinct_rows
+from offce.estimate.predict import Steps, trace_decay
+from offce.logs.log import Log
+from offce.types import Flags, Floats, Ints
+
+
+@dataclass(frozen=True)
+class Visits:
+    """Row t goes from states[origin[t]] to states[target[t]], and stands for the share shares[t] of the log."""
+
+    states: Floats
+    origin: Ints
+    target: Ints
+    rewards: Floats
+    terminated: Flags
+    episode_ends: Flags
+    case: Ints
+    shares: Floats
+
+    @classmethod
+    def of(cls, log: Log, case: Ints) -> "Visits":
+        """`case` sorts the transitions by anything else that matters, such as their ratio or their action."""
+        count = len(log)
+        next_states = np.where(log.terminated[:, None], log.states, log.next_states)
+        states, row = distinct_rows(np.vstack([log.states, next_states]))
+        shares = np.full(count, 1 / count)
+        return cls(states, row[:count], row[count:], log.rewards.copy(), log.terminated, log.episode_ends, case, shares)
+
+    def merged(self) -> "Visits":
+        """Repeated transitions as one row with their mean reward. Order is lost, which λ = 0 does not need."""
+        keys, row = distinct_rows(np.column_stack([self.case, self.origin, self.target, self.terminated]))
+        case, origin, target, terminated = np.ascontiguousarray(keys.T)
+        shares = np.bincount(row, self.shares).astype(np.float64)
+        rewards = np.bincount(row, self.shares * self.rewards) / shares
+        moves = replace(self, origin=origin, target=target, rewards=rewards, case=case, shares=shares)
+        return replace(moves, terminated=terminated.astype(bool), episode_ends=np.ones(len(keys), bool))
+
+    def steps(self, features: Floats, gamma: float, lam: float) -> Steps:
+        """`features` has a row for each distinct state."""
+        next_features = features[self.target] * ~self.terminated[:, None]
+        decay = trace_decay(self.episode_ends, gamma, lam)
+        return Steps(features[self.origin], next_features, self.rewards, decay, self.case)
+
+    def frequencies(self) -> Floats:
+        """The share of the log that starts from each distinct state."""
+        return np.bincount(self.origin, self.shares, len(self.states)).astype(np.float64)

@@ -1,0 +1,34 @@
+"""Writing files so that a crash or a full disk leaves the old content or the new, never part of either."""
+
+import os
+from contextlib import suppress
+from pathlib import Path
+
+import pandas as pd
+
+from offce.errors import InputError
+
+FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def write_whole(path: Path, content: str | bytes) -> None:
+    draft = path.with_name(f".{path.name}.{os.getpid()}.tmp")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        draft.write_bytes(content.encode(errors="backslashreplace") if isinstance(content, str) else content)
+        draft.replace(path)
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}; put that right and run the command again") from None
+    finally:
+        with suppress(OSError):
+            draft.unlink()
+
+
+def csv_text(table: pd.DataFrame) -> str:
+    """CSV in which no text can be taken for a formula by a spreadsheet."""
+
+    def inert(cell: object) -> object:
+        return f"'{cell}" if isinstance(cell, str) and cell.startswith(FORMULA_STARTS) else cell
+
+    words = {name: column.map(inert) for name, column in table.items() if column.dtype.kind not in "biuf"}
+    return str(table.assign(**words).rename(columns=inert).to_csv(index=False, lineterminator="\n"))

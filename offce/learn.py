@@ -1,0 +1,110 @@
+"""Learners: from a task and a log to a policy. The main one runs any optimiser on any evaluator."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
+
+import numpy as np
+
+from offce.estimate.evaluator import Evaluator
+from offce.logs.log import Log
+from offce.policies.base import Policy
+from offce.search.driver import Optimizer, Search, search
+from offce.search.region import Region
+from offce.task import Task
+from offce.types import Count, Floats
+
+MakeOptimizer = Callable[[Region, np.random.Generator], Optimizer]
+MakeEvaluator = Callable[[Task, Log], Evaluator]
+WARM_UP = 48  # evaluations that load every kernel before the clock starts
+
+
+@dataclass(frozen=True)
+class Point:
+    """Where a learner stood part-way. `estimate` is its own opinion of the policy, or NaN if it had none."""
+
+    evaluations: int
+    seconds: float
+    policy: Policy
+    estimate: float
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """The answer is the last point of `curve`. `values` gives its estimated value at any states, if it has one."""
+
+    curve: list[Point]
+    stop_reason: str
+    diagnostics: dict[str, float] = field(default_factory=dict)
+    values: Callable[[Floats], Floats] | None = None
+
+
+class Learner(ABC):
+    """Is handed a log and never the problem, so it cannot look at the model."""
+
+    @abstractmethod
+    def learn(self, task: Task, log: Log, rng: np.random.Generator) -> Outcome: ...
+
+
+class PolicySearch(Learner):
+    """Scores at most `budget` candidates.
+
+    With a guarded evaluator the answer is usable and is estimated above the behaviour policy, or it is the behaviour
+    policy and the stop reason says why.
+    """
+
+    def __init__(self, search: MakeOptimizer, evaluator: MakeEvaluator, budget: Count = 5000) -> None:
+        self._make_optimizer, self._make_evaluator, self._budget = search, evaluator, budget
+
+    def learn(self, task: Task, log: Log, rng: np.random.Generator) -> Outcome:
+        evaluator = self._make_evaluator(task, log)
+        if evaluator.guarded and (reason := _nothing_to_learn(log)):
+            start = Point(0, 0.0, task.policy(task.behaviour), evaluator.behaviour_estimate())
+            return _with_evidence(Outcome([start], reason), evaluator)
+
+        shortened = lru_cache(maxsize=1)(lambda length: self._make_evaluator(task, log.head(length)))
+
+        def objective(candidates: Floats, length: int | None) -> Floats:
+            scorer: Evaluator = evaluator if length is None or length >= len(log) else shortened(length)
+            return scorer(candidates)
+
+        search(self._make_optimizer(task.region, np.random.default_rng(0)), objective, min(WARM_UP, self._budget))
+        found = search(self._make_optimizer(task.region, rng), objective, self._budget)
+        outcome = outcome_of(found, task, evaluator.estimates(np.array([point.w for point in found.checkpoints])))
+        return _with_evidence(_vetted(outcome, found, task, evaluator) if evaluator.guarded else outcome, evaluator)
+
+
+def outcome_of(found: Search, task: Task, estimates: Floats) -> Outcome:
+    curve = [
+        Point(point.evaluations, point.seconds, task.policy(point.w), float(estimate))
+        for point, estimate in zip(found.checkpoints, estimates, strict=True)
+    ]
+    return Outcome(curve, found.stop_reason, {"nonfinite_scores": found.nonfinite_scores, "repairs": found.repairs})
+
+
+def _nothing_to_learn(log: Log) -> str | None:
+    if not log.rewards.any():
+        return "no_reward_in_log"
+    return "constant_reward" if not np.ptp(log.rewards) and not log.terminated.any() else None
+
+
+def _vetted(outcome: Outcome, found: Search, task: Task, evaluator: Evaluator) -> Outcome:
+    answer, reason = outcome.curve[-1], outcome.stop_reason
+    if not np.isfinite(answer.estimate) and found.best_w is not None:
+        # Usable candidates can surround a mean that is not.
+        estimate = float(evaluator.estimates(found.best_w[None])[0])
+        answer = replace(answer, policy=task.policy(found.best_w), estimate=estimate)
+    to_beat = float(evaluator.estimates(task.behaviour[None])[0])
+    if not np.isfinite(to_beat):
+        to_beat = evaluator.behaviour_estimate()
+    if not np.isfinite(answer.estimate) or answer.estimate <= to_beat:
+        reason = "no_estimated_gain" if np.isfinite(answer.estimate) else "no_usable_candidate"
+        answer = replace(answer, policy=task.policy(task.behaviour), estimate=to_beat)
+    return replace(outcome, curve=[*outcome.curve[:-1], answer], stop_reason=reason)
+
+
+def _with_evidence(outcome: Outcome, evaluator: Evaluator) -> Outcome:
+    w = outcome.curve[-1].policy.w
+    diagnostics = outcome.diagnostics | evaluator.diagnostics(w)
+    return replace(outcome, diagnostics=diagnostics, values=lambda states: evaluator.values(w, states))

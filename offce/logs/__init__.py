@@ -1,0 +1,1 @@
+"""Logged transitions, and the readers that make them from files."""

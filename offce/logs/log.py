@@ -1,0 +1,88 @@
+"""The Log: transitions in time order, as read-only arrays."""
+
+from dataclasses import dataclass, fields
+from hashlib import sha256
+
+import numpy as np
+
+from offce.errors import InputError
+from offce.types import Flags, Floats, Ints
+
+Label = str | int | float | bool
+
+
+@dataclass(frozen=True, eq=False)
+class Log:
+    """n transitions. Its last one always ends an episode, as a truncation unless it is terminal.
+
+    states, next_states   (n, d); a next state is never used where `terminated`
+    actions               (n,) positions in `action_labels`, or (n, m) numbers if there are no labels
+    rewards               (n,)
+    log_propensities      (n,) log probability or log density of each action under the behaviour policy, or None
+    terminated            (n,) nothing follows this transition
+    episode_ends          (n,) the next transition does not follow on from this one
+    notes                 what a reader of the source should be told, such as rows that gave no transition
+    """
+
+    states: Floats
+    actions: Ints | Floats
+    rewards: Floats
+    next_states: Floats
+    log_propensities: Floats | None
+    terminated: Flags
+    episode_ends: Flags
+    action_labels: tuple[Label, ...] | None
+    state_names: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        if not len(self.rewards):
+            raise InputError("a log needs at least one transition")
+        for name, array in self._arrays().items():
+            if len(array) != len(self.rewards):
+                raise InputError(f"the log has {len(self.rewards)} rewards but {len(array)} {name}")
+            view = np.ascontiguousarray(array).view()
+            view.flags.writeable = False
+            object.__setattr__(self, name, view)
+        if not self.episode_ends[-1] or (self.terminated & ~self.episode_ends).any():
+            raise InputError("episode_ends must be true at the last transition and at each terminal one")
+
+    def __len__(self) -> int:
+        return len(self.rewards)
+
+    @property
+    def episodes(self) -> int:
+        return int(self.episode_ends.sum())
+
+    @property
+    def start_states(self) -> Floats:
+        return self.states[np.roll(self.episode_ends, 1)]
+
+    def digest(self) -> str:
+        """A fingerprint of everything that a result can depend on."""
+        digest = sha256(repr((self.action_labels, self.state_names)).encode())
+        for name, array in self._arrays().items():
+            digest.update(f"{name}{array.shape}".encode())
+            digest.update(array.data)
+        return digest.hexdigest()
+
+    def head(self, length: int) -> "Log":
+        """The first `length` transitions."""
+        if length >= len(self):
+            return self
+        arrays = {name: array[:length] for name, array in self._arrays().items()}
+        arrays["episode_ends"] = np.append(self.episode_ends[: length - 1], True)
+        return Log(**(vars(self) | arrays))
+
+    def _arrays(self) -> dict[str, np.ndarray]:
+        values = {field.name: getattr(self, field.name) for field in fields(self)}
+        return {name: value for name, value in values.items() if isinstance(value, np.ndarray)}
+
+
+def unbroken_log(
+    path: Floats, actions: Ints | Floats, rewards: Floats, log_propensities: Floats, labels: tuple[Label, ...] | None
+) -> Log:
+    """One trajectory, from the n + 1 states on its `path`."""
+    steps = len(rewards)
+    ends = np.arange(steps) == steps - 1
+    return Log(path[:-1], actions, rewards, path[1:], log_propensities, np.zeros(steps, bool), ends, labels)

@@ -1,0 +1,1 @@
+"""Features, policy classes, and the policy file."""

@@ -1,0 +1,134 @@
+"""Finite MDPs, where everything can be computed exactly. Arrays run over states in the order of `states`."""
+
+from abc import abstractmethod
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import spsolve
+
+from offce.arrays import distinct_rows
+from offce.compiled import kernel
+from offce.learn import Outcome
+from offce.logs.log import Log, unbroken_log
+from offce.policies.base import Policy
+from offce.problems.base import Benchmark, Truth
+from offce.types import Floats, Ints
+
+DENSE_SHARE = 0.1  # a matrix fuller than this is quicker dense
+
+
+class FiniteProblem(Benchmark):
+    """A subclass sets `task` and `states` (S, d), and gives the transitions and rewards. Every policy is ergodic."""
+
+    states: Floats
+
+    @abstractmethod
+    def transitions(self) -> Floats | sparse.csr_array:
+        """(S·A, S): row s·A + a is the distribution of the next state."""
+
+    @abstractmethod
+    def reward(self, state: Ints, action: Ints, next_state: Ints) -> Floats:
+        """For positions in `states` and in the action labels, element by element."""
+
+    def chain(self, policy: Policy) -> tuple[Floats | sparse.csr_array, Floats]:
+        """P_w (S, S) and R_w (S,)."""
+        chances = policy.probabilities(self.states)
+        count, actions = chances.shape
+        mix = sparse.csr_array((chances.ravel(), np.arange(chances.size), np.arange(count + 1) * actions))
+        return mix @ self._moves, mix @ self._mean_rewards
+
+    def value(self, policy: Policy) -> Floats:
+        """V = (I - γ P_w)⁻¹ R_w."""
+        return self._discounted(*self.chain(policy), self.task.gamma)
+
+    def stationary(self, moves: Floats | sparse.csr_array) -> Floats:
+        """ν with ν P = ν."""
+        count = len(self.states)
+        weights = np.maximum(np.linalg.solve(np.eye(count) - moves.T + 1.0, np.ones(count)), 0.0)
+        return np.asarray(weights / weights.sum())
+
+    def projection(self, values: Floats, weights: Floats) -> Floats:
+        """The nearest function to `values` in the span of the value features, in the norm that `weights` gives."""
+        features, root = self.task.features()(self.states), np.sqrt(weights)
+        return np.asarray(features @ np.linalg.lstsq(root[:, None] * features, root * values)[0])
+
+    def truth(self, policy: Policy) -> Truth:
+        """J(w) = E_{ν_w}[L(h_w)], where h_w is the ν_w-projection of V. A start-state objective is L(V) there."""
+        moves, rewards = self.chain(policy)
+        values, starts = self._discounted(moves, rewards, self.task.gamma), self.task.objective.start_states
+        if starts is None:
+            weights = self.stationary(moves)
+            return Truth(self._mean_performance(self.projection(values, weights), weights), float(values.mean()))
+        weights = (self.states == starts[:, None]).all(axis=2).mean(axis=0)
+        return Truth(self._mean_performance(values, weights), float(values.mean()))
+
+    def lstd_limit(self, policy: Policy, lam: float, sampler: Policy | None = None) -> Floats:
+        """Theorem 1: the x to which LSTD(λ) converges on a log from `sampler`, by default the behaviour policy."""
+        gamma, features = self.task.gamma, self.task.features()(self.states)
+        weights = self.stationary(self.chain(sampler or self.task.policy(self.task.behaviour))[0])
+        moves, rewards = self.chain(policy)
+        targets = np.column_stack([features - gamma * (moves @ features), rewards])
+        system = (weights[:, None] * features).T @ self._discounted(moves, targets, gamma * lam)
+        return np.asarray(np.linalg.solve(system[:, :-1], system[:, -1]), np.float64)
+
+    def surrogate(self, policy: Policy, lam: float) -> float:
+        """J_b(w) = E_{ν_b}[L(φ·x_w)]: what the search would see on an endless log."""
+        weights = self.stationary(self.chain(self.task.policy(self.task.behaviour))[0])
+        return self._mean_performance(self.task.features()(self.states) @ self.lstd_limit(policy, lam), weights)
+
+    def simulate(self, w: Floats, length: int, rng: np.random.Generator) -> Log:
+        """From a state drawn uniformly."""
+        policy, moves = self.task.policy(w), self._sparse_moves
+        chances = policy.probabilities(self.states)
+        start = int(rng.integers(len(self.states)))
+        path, actions = _walk(start, chances, moves.indptr, moves.indices, moves.data, rng.random((length, 2)))
+        rewards, labels = self.reward(path[:-1], actions, path[1:]), tuple(policy.actions or ())
+        return unbroken_log(self.states[path], actions, rewards, np.log(chances[path[:-1], actions]), labels)
+
+    def details(self, log: Log, outcome: Outcome) -> dict[str, float | Floats]:
+        return {"coverage": len(distinct_rows(log.states)[0]) / len(self.states)}
+
+    def _mean_performance(self, values: Floats, weights: Floats) -> float:
+        counted = weights > 0
+        with np.errstate(all="ignore"):
+            return float(weights[counted] @ self.task.objective(values[counted]))
+
+    @staticmethod
+    def _discounted(moves: Floats | sparse.csr_array, rewards: Floats, gamma: float) -> Floats:
+        if sparse.issparse(moves):
+            return np.asarray(spsolve((sparse.eye_array(len(rewards)) - gamma * moves).tocsc(), rewards))
+        return np.asarray(np.linalg.solve(np.eye(len(rewards)) - gamma * moves, rewards), np.float64)
+
+    @cached_property
+    def _sparse_moves(self) -> sparse.csr_array:
+        return sparse.csr_array(self.transitions())
+
+    @cached_property
+    def _moves(self) -> Floats | sparse.csr_array:
+        moves = self._sparse_moves
+        return moves.toarray() if moves.nnz > DENSE_SHARE * np.prod(moves.shape) else moves
+
+    @cached_property
+    def _mean_rewards(self) -> Floats:
+        moves = self._sparse_moves.tocoo()
+        state, action = np.divmod(moves.row, moves.shape[0] // moves.shape[1])
+        return np.bincount(moves.row, moves.data * self.reward(state, action, moves.col)).astype(np.float64)
+
+
+@kernel
+def _walk(start: int, chances: Floats, rows: Ints, columns: Ints, entries: Floats, draws: Floats) -> tuple[Ints, Ints]:
+    """States (n + 1,) and actions (n,), by inverting each distribution at the uniform `draws` (n, 2)."""
+    path, actions = np.full(len(draws) + 1, start), np.empty(len(draws), np.int64)
+    for t in range(len(draws)):
+        state, action, left = path[t], 0, draws[t, 0]
+        while action < chances.shape[1] - 1 and left >= chances[state, action]:
+            left -= chances[state, action]
+            action += 1
+        row, left = state * chances.shape[1] + action, draws[t, 1]
+        entry = rows[row]
+        while entry < rows[row + 1] - 1 and left >= entries[entry]:
+            left -= entries[entry]
+            entry += 1
+        actions[t], path[t + 1] = action, columns[entry]
+    return path, actions

@@ -1,0 +1,89 @@
+"""The paper's random MDP: 500 states, 30 actions, and a policy that chooses among five groups of actions."""
+
+from functools import cached_property, lru_cache
+from typing import Literal
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import minimize
+from scipy.special import gammaln
+
+from offce.errors import InputError
+from offce.estimate.objective import Objective, Performance
+from offce.policies.features import Constant, OneHot, RadialBasis
+from offce.policies.softmax import Softmax
+from offce.problems.base import Discount
+from offce.problems.finite import FiniteProblem
+from offce.search.region import Region
+from offce.task import Task
+from offce.types import Floats, Ints, Natural, Positive
+
+STATES, ACTIONS, GROUPS = 500, 30, 5
+TEMPERATURE = 1000.0
+NEGLIGIBLE = 1e-18  # a chance too small to change a sum that comes to 1
+
+
+class RandomMDP(FiniteProblem):
+    """s' ~ Binomial(499, ω2[s, a]) and r = ω1[s] ω1[s'] (sin a + 2) / (1 + s')^¼, with ω drawn from `instance`.
+
+    The search starts at the behaviour policy with the standard deviation `spread`, and stays within ±`bound`.
+    """
+
+    unrelated_to_log = frozenset({"gamma", "performance", "scale", "start_state", "features", "spread", "bound"})
+
+    def __init__(
+        self,
+        instance: Natural = 0,
+        gamma: Discount = 0.8,
+        performance: Performance = "square",
+        scale: float = 0.1,
+        start_state: Natural | None = None,
+        features: Literal["spread", "printed"] = "spread",
+        behaviour: tuple[float, float, float, float, float] = (12.774, 15.615, 20.626, 25.877, 11.945),
+        spread: Positive = 2000.0,
+        bound: Positive = 10_000.0,
+    ) -> None:
+        if start_state is not None and start_state >= STATES:
+            raise InputError(f"start_state must be from 0 to {STATES - 1}, not {start_state}")
+        self.states = np.arange(STATES, dtype=np.float64)[:, None]
+        self._instance = instance
+        self._worth = np.random.default_rng(instance).uniform(1, 4, STATES)
+        # The paper's policy features are one-hot in (30 s + a) mod 5, which is a mod 5 whatever the state.
+        groups = tuple(action % GROUPS for action in range(ACTIONS))
+        self.task = Task(
+            gamma,
+            Objective(performance, scale, None if start_state is None else self.states[[start_state]]),
+            Softmax(features=Constant(), actions=tuple(range(ACTIONS)), temperature=TEMPERATURE, groups=groups),
+            np.array(behaviour),
+            Region.around(behaviour, spread, -bound, bound),
+            {"default": RadialBasis.spread(STATES if features == "spread" else 50, 5), "one_hot": OneHot(count=STATES)},
+        )
+
+    def transitions(self) -> sparse.csr_array:
+        return _binomial_rows(self._instance)
+
+    def reward(self, state: Ints, action: Ints, next_state: Ints) -> Floats:
+        arrival = self._worth / (1 + np.arange(STATES)) ** 0.25
+        return np.asarray(self._worth[state] * arrival[next_state] * (np.sin(np.arange(ACTIONS)) + 2)[action])
+
+    @cached_property
+    def best_objective(self) -> float:
+        """Over every mixture of the five groups, by a local search from the best single group."""
+
+        def loss(shares: Floats) -> float:
+            return -self.truth(self.task.policy(TEMPERATURE * np.log(np.maximum(shares, 1e-300)))).objective
+
+        corner = min(np.eye(GROUPS), key=loss)
+        found = minimize(loss, corner, bounds=[(0, 1)] * GROUPS, constraints={"type": "eq", "fun": lambda p: sum(p) - 1})
+        return -min(loss(corner), float(found.fun))
+
+
+@lru_cache(maxsize=1)
+def _binomial_rows(instance: int) -> sparse.csr_array:
+    rng = np.random.default_rng(instance)
+    rng.uniform(1, 4, STATES)  # ω1 is drawn first
+    success, wins = rng.random((STATES * ACTIONS, 1)), np.arange(STATES)
+    ways = gammaln(STATES) - gammaln(wins + 1) - gammaln(STATES - wins)
+    logs = np.log(success / (1 - success)) * wins + (STATES - 1) * np.log1p(-success) + ways
+    kept = logs > np.log(NEGLIGIBLE)
+    return sparse.csr_array((np.exp(logs[kept]), kept.nonzero()[1], np.append(0, kept.sum(axis=1).cumsum())))

@@ -1,0 +1,141 @@
+"""Algorithm 2 of Joseph and Bhatnagar, as printed. docs/method.md lists the readings that it needed.
+
+With y the score of step j's candidate w, and every right-hand side taken before the step:
+
+    threshold += rate ((1 - elite_fraction) [y ≥ threshold] - elite_fraction [y ≤ threshold])
+    centre    += rate exp(shape y) [y ≥ threshold] (w - centre)
+    scatter   += rate exp(shape y) [y ≥ threshold] ((w - centre)(w - centre)ᵀ - scatter)
+    comparison += comparison_rate (±1 - comparison)        + if threshold > the previous model's
+
+When the comparison passes its level, (mean, covariance) moves by `rate` toward (centre, scatter).
+"""
+
+import math
+from typing import Literal
+
+import numpy as np
+
+from offce.search.driver import Optimizer, worst_if_nonfinite
+from offce.search.mixture import Gaussian, MixtureSampler
+from offce.search.region import Region
+from offce.types import Count, Floats, Fraction, NonNegative, Positive, Probability, Rate
+
+Schedule = Probability | Literal["1/n"]  # a constant, or one over the number of model updates
+OVERFLOW = 1e150  # a tracker this large cannot be squared
+
+
+class PaperCrossEntropy(Optimizer):
+    """The length rule is N_j = first_length + floor(length_growth j); with no `first_length`, the whole log.
+
+    The search stops once the model has moved by less than `stop_distance` in each of `stop_steps` steps in a row.
+    """
+
+    def __init__(
+        self,
+        region: Region,
+        rng: np.random.Generator,
+        *,
+        rate: Rate = 0.7,
+        averaging_rate: Schedule = "1/n",
+        mixture_weight: Schedule = "1/n",
+        comparison_rate: Fraction = 0.1,
+        elite_fraction: Fraction = 0.01,
+        comparison_level: Fraction = 0.9,
+        shape: NonNegative = 0.01,
+        first_length: Count | None = None,
+        length_growth: NonNegative = 0.0,
+        stop_distance: Positive = 1e-6,
+        stop_steps: Count = 2000,
+    ) -> None:
+        self._region = region
+        self._rate, self._averaging_rate, self._mixture_weight = rate, averaging_rate, mixture_weight
+        self._comparison_rate, self._comparison_level = comparison_rate, comparison_level
+        self._elite_fraction, self._shape = elite_fraction, shape
+        self._first_length, self._length_growth = first_length, length_growth
+        self._stop_distance, self._stop_steps = stop_distance, stop_steps
+
+        self._sampler, self._previous_sampler = (MixtureSampler(region, stream) for stream in rng.spawn(2))
+        self._model = Gaussian.first(region)
+        self._previous_model: Gaussian | None = None
+        self._average = region.mean
+        self._centre, self._scatter = np.zeros(region.dimension), np.zeros((region.dimension, region.dimension))
+        self._threshold, self._previous_threshold, self._comparison = 0.0, -math.inf, 0.0
+        self._steps = self._updates = self._quiet_steps = self._quiet_updates = 0
+
+    @property
+    def w(self) -> Floats:
+        return self._region.clip(self._model.mean if self._averaging_rate == 0 else self._average)
+
+    def ask(self, limit: int) -> Floats:
+        """This model's candidates, then as many from the previous model, once there is one."""
+        per_step = 1 if self._previous_model is None else 2
+        self.length = self._length_at(self._steps + 1)
+        steps = self._steps_before_a_change(min(limit // per_step, self._stop_steps - self._quiet_steps))
+        weight = self._now(self._mixture_weight)
+        self._candidates = self._sampler.draw(self._model, weight, steps)
+        if self._previous_model is None:
+            return self._candidates
+        return np.vstack([self._candidates, self._previous_sampler.draw(self._previous_model, weight, steps)])
+
+    def tell(self, scores: Floats) -> None:
+        ranked, steps = worst_if_nonfinite(scores).tolist(), len(self._candidates)
+        with np.errstate(over="ignore", invalid="ignore"):
+            for n, candidate in enumerate(self._candidates):
+                self._step(candidate, ranked[n], ranked[steps + n] if len(ranked) > steps else None)
+                if self.stop_reason:
+                    return
+
+    def _step(self, candidate: Floats, score: float, previous_score: float | None) -> None:
+        threshold, centre, scatter = self._threshold, self._centre, self._scatter
+        ahead = 1.0 if threshold > self._previous_threshold else -1.0
+        self._comparison += self._comparison_rate * (ahead - self._comparison)
+        self._threshold = self._tracked(threshold, score)
+        if previous_score is not None:
+            self._previous_threshold = self._tracked(self._previous_threshold, previous_score)
+        if score >= threshold:
+            gain, offset = self._rate * np.exp(self._shape * score), candidate - centre
+            self._centre = centre + gain * offset
+            self._scatter = scatter + gain * (np.outer(offset, offset) - scatter)
+            if not max(np.abs(self._centre).max(), np.abs(self._scatter).max()) < OVERFLOW:
+                self.stop_reason = "overflow"
+                return
+        self._steps += 1
+        self._quiet_steps += 1
+        if self._comparison > self._comparison_level:
+            self._previous_threshold, self._comparison = threshold, 0.0
+            self._update(centre, scatter)
+        if self._quiet_steps >= self._stop_steps:
+            self.stop_reason = "converged" if self._quiet_updates else "stalled"
+
+    def _update(self, centre: Floats, scatter: Floats) -> None:
+        old = self._previous_model = self._model
+        new = self._model = Gaussian.of(
+            old.mean + self._rate * (centre - old.mean), old.covariance + self._rate * (scatter - old.covariance)
+        )
+        self.repairs += new.repaired
+        self._updates += 1
+        self._quiet_updates += 1
+        self._average = self._average + self._now(self._averaging_rate) * (new.mean - self._average)
+        moved = math.hypot(np.linalg.norm(new.mean - old.mean), np.linalg.norm(new.covariance - old.covariance))
+        if moved >= self._stop_distance:
+            self._quiet_steps = self._quiet_updates = 0
+
+    def _tracked(self, threshold: float, score: float) -> float:
+        up, down = (1 - self._elite_fraction) * (score >= threshold), self._elite_fraction * (score <= threshold)
+        return threshold + self._rate * (up - down)
+
+    def _steps_before_a_change(self, limit: int) -> int:
+        """How many steps are sure to share this model and this length, even if every comparison is won."""
+        steps, comparison = 0, self._comparison
+        while steps < limit and comparison <= self._comparison_level:
+            if self._length_at(self._steps + steps + 1) != self.length:
+                break
+            comparison += self._comparison_rate * (1.0 - comparison)
+            steps += 1
+        return steps
+
+    def _length_at(self, step: int) -> int | None:
+        return None if self._first_length is None else self._first_length + int(self._length_growth * step)
+
+    def _now(self, schedule: Schedule) -> float:
+        return 1 / max(self._updates, 1) if isinstance(schedule, str) else schedule

@@ -1,0 +1,39 @@
+"""What a learner is told besides the data. It holds nothing of the dynamics."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from offce.errors import InputError, suggest
+from offce.estimate.objective import Objective
+from offce.policies.base import Policy, PolicyClass
+from offce.policies.features import FeatureMap
+from offce.search.region import Region
+from offce.types import Floats
+
+
+@dataclass(frozen=True)
+class Task:
+    """`behaviour` is the w of the behaviour policy, or of its nearest match in the policy class.
+
+    `feature_sets` are the value features on offer, by name. One is called "default".
+    """
+
+    gamma: float
+    objective: Objective
+    policy_class: PolicyClass
+    behaviour: Floats
+    region: Region
+    feature_sets: Mapping[str, FeatureMap]
+    state_names: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        if self.behaviour.shape != (self.policy_class.dimension,):
+            raise InputError(f"behaviour must be {self.policy_class.dimension} numbers, not {self.behaviour.size}")
+
+    def features(self, name: str = "default") -> FeatureMap:
+        if name not in self.feature_sets:
+            raise InputError(f"this problem has no features called {name}; {suggest(name, self.feature_sets)}")
+        return self.feature_sets[name]
+
+    def policy(self, w: Floats) -> Policy:
+        return Policy(self.policy_class, w, self.state_names)
