@@ -22,7 +22,16 @@ from offce.files import csv_text, write_whole
 from offce.policies.file import load_policy
 
 FORMAT_VERSION = 1
-OWN_NAMES = ("config.yaml", "runs", "policies", "figures", "report.html", "summary.csv", "runs.parquet", "curves.parquet")
+OWN_NAMES = (
+    "config.yaml",
+    "runs",
+    "policies",
+    "figures",
+    "report.html",
+    "summary.csv",
+    "runs.parquet",
+    "curves.parquet",
+)
 Number = float | None  # JSON has no NaN, so a figure that is not finite is stored as null
 
 
@@ -46,6 +55,7 @@ class Record(RunSpec):
     error: str | None = None
     traceback: str | None = None
     stop_reason: str | None = None
+    note: str | None = None
     w: list[Number] | None = None
     has_policy: bool = False
     figures: dict[str, Number] = {}
@@ -129,12 +139,15 @@ class Folder:
             return False
         return True
 
+    def require_results(self) -> None:
+        if not self._sweep_paths() and not any(self.path.glob("runs/*.json")):
+            raise InputError(f"{self.path} holds no results; pass the folder that a sweep printed, or its out=")
+
     def read(self) -> tuple[list[Sweep], list[Record], list[str]]:
         """The sweeps, oldest first; the runs; and the names of files that are damaged."""
+        self.require_results()
         sweeps = {path: _read(path, Sweep) for path in self._sweep_paths()}
         records = {path: _read(path, Record) for path in sorted(self.path.glob("runs/*.json"))}
-        if not sweeps and not records:
-            raise InputError(f"{self.path} holds no results; pass the folder that a sweep printed, or its out=")
         for path, record in records.items():
             if record and record.run_id != path.stem:  # a stray copy must not count twice
                 records[path] = None

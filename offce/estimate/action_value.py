@@ -1,6 +1,6 @@
 """The action-value evaluator: LSTD-Q, with the expectation under π_w at the next state. It needs no propensities.
 
-    A = mean ψ(s, a) (ψ(s, a) - γ E_{a' ~ π_w} ψ(s', a'))ᵀ     b = mean ψ(s, a) r     V(s) = E_{a ~ π_w} ψ(s, a) · θ
+A = mean ψ(s, a) (ψ(s, a) - γ E_{a' ~ π_w} ψ(s', a'))ᵀ     b = mean ψ(s, a) r     V(s) = E_{a ~ π_w} ψ(s, a) · θ
 """
 
 import numpy as np

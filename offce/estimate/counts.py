@@ -17,7 +17,7 @@ class CountSystem:
 
     def __init__(self, visits: Visits, features: Floats, gamma: float, ridge: float) -> None:
         size, cases = features.shape[1], int(visits.case.max()) + 1
-        hot, covered = features.argmax(axis=1), features.any(axis=1)
+        hot, covered = features.argmax(axis=1), features.sum(axis=1) > 0
         rows, columns = hot[visits.origin], hot[visits.target]
         shares = visits.shares * covered[visits.origin]
         onward = -gamma * shares * (covered[visits.target] & ~visits.terminated)

@@ -85,7 +85,9 @@ class Evaluator(ABC):
         """What `_assess` returns, from what `_values` does."""
         if not self.guarded:
             return self._mean_performance(counted), np.zeros(values.shape[1])
-        return self._mean_performance(counted), np.maximum(self._overshoots(values, counted) - self._slack, 0).sum(axis=0)
+        return self._mean_performance(counted), np.maximum(self._overshoots(values, counted) - self._slack, 0).sum(
+            axis=0
+        )
 
     def _values(self, x: Floats) -> tuple[Floats, Floats]:
         """From x (k, candidates): values at the log's distinct states, and at those that the objective counts."""

@@ -1,7 +1,7 @@
 """Off-policy LSTD(λ) on arrays. x solves (A + ridge I) x = b, where
 
-    weighted:  z_t = ρ_t (γλ z_{t-1} + φ_t)       A = mean z_t (φ_t - γ φ_{t+1})ᵀ       b = mean z_t r_t
-    paper:     z_t = γλ ρ_{t-1} z_{t-1} + φ_t     A = mean z_t (φ_t - γ ρ_t φ_{t+1})ᵀ   b = mean z_t ρ_t r_t
+weighted:  z_t = ρ_t (γλ z_{t-1} + φ_t)       A = mean z_t (φ_t - γ φ_{t+1})ᵀ       b = mean z_t r_t
+paper:     z_t = γλ ρ_{t-1} z_{t-1} + φ_t     A = mean z_t (φ_t - γ ρ_t φ_{t+1})ᵀ   b = mean z_t ρ_t r_t
 """
 
 from dataclasses import dataclass

@@ -1,7 +1,8 @@
 """The Log: transitions in time order, as read-only arrays."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from hashlib import sha256
+from typing import Any
 
 import numpy as np
 
@@ -70,9 +71,9 @@ class Log:
         """The first `length` transitions."""
         if length >= len(self):
             return self
-        arrays = {name: array[:length] for name, array in self._arrays().items()}
+        arrays: dict[str, Any] = {name: array[:length] for name, array in self._arrays().items()}
         arrays["episode_ends"] = np.append(self.episode_ends[: length - 1], True)
-        return Log(**(vars(self) | arrays))
+        return replace(self, **arrays)
 
     def _arrays(self) -> dict[str, np.ndarray]:
         values = {field.name: getattr(self, field.name) for field in fields(self)}

@@ -69,4 +69,6 @@ def _read_csv(path: Path) -> pd.DataFrame:
     except pa.ArrowInvalid as error:
         fault = " ".join(str(error).split())[:160]
         raise InputError(f"{path} is not a comma-separated table ({fault}); mend that line") from None
-    return table.rename_columns(list(map(str, range(table.num_columns)))).to_pandas().set_axis(table.column_names, axis=1)
+    return (
+        table.rename_columns(list(map(str, range(table.num_columns)))).to_pandas().set_axis(table.column_names, axis=1)
+    )

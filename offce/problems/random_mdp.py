@@ -74,7 +74,9 @@ class RandomMDP(FiniteProblem):
             return -self.truth(self.task.policy(TEMPERATURE * np.log(np.maximum(shares, 1e-300)))).objective
 
         corner = min(np.eye(GROUPS), key=loss)
-        found = minimize(loss, corner, bounds=[(0, 1)] * GROUPS, constraints={"type": "eq", "fun": lambda p: sum(p) - 1})
+        found = minimize(
+            loss, corner, bounds=[(0, 1)] * GROUPS, constraints={"type": "eq", "fun": lambda p: sum(p) - 1}
+        )
         return -min(loss(corner), float(found.fun))
 
 

@@ -97,7 +97,9 @@ class CrossEntropy(Optimizer):
     def _update(self) -> None:
         model = self._model
         covariance = model.covariance + self._smoothing * (self._scatter / self._elites - model.covariance)
-        self._model = Gaussian.of(self._region.clip(model.mean + self._shift / self._elites), covariance * self._growth())
+        self._model = Gaussian.of(
+            self._region.clip(model.mean + self._shift / self._elites), covariance * self._growth()
+        )
         self.repairs += self._model.repaired
 
         self._flat_updates = self._flat_updates + 1 if self._threshold == self._previous_threshold else 0

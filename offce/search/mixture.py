@@ -23,7 +23,7 @@ class Gaussian:
     @classmethod
     def of(cls, mean: Floats, covariance: Floats) -> "Gaussian":
         try:
-            return cls(mean, covariance, np.linalg.cholesky(covariance))
+            return cls(mean, covariance, np.asarray(np.linalg.cholesky(covariance), np.float64))
         except np.linalg.LinAlgError:
             values, vectors = np.linalg.eigh(covariance)
             root = np.ascontiguousarray(vectors * np.sqrt(np.maximum(values, 0.0)))

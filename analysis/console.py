@@ -1,0 +1,41 @@
+"""Results in a terminal."""
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+
+from analysis.results import Results
+from analysis.summary import readable, remarks, stop_meanings
+from analysis.tables import text_rows
+
+MAX_ROWS = 60
+PIPE_WIDTH = 200
+
+
+def plain_console(stderr: bool = False) -> Console:
+    """Prints text as it is: no markup, and no line broken."""
+    console = Console(stderr=stderr, markup=False, highlight=False, emoji=False, soft_wrap=True, force_jupyter=False)
+    if not console.is_terminal:
+        console.width = PIPE_WIDTH
+    return console
+
+
+def print_summary(results: Results) -> None:
+    console = plain_console()
+    for name, experiment in results.experiments.items():
+        part = results.only(name)
+        header, *rows = text_rows(readable(part))
+        table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
+        for heading in header:
+            table.add_column(heading, overflow="fold", no_wrap=heading == "algo")
+        for row in rows[:MAX_ROWS]:
+            table.add_row(*row)
+        console.print(f"\n{experiment.title}: means over seeds ± 95% interval", style="bold")
+        console.print(table, soft_wrap=False)
+        if len(rows) > MAX_ROWS:
+            console.print(f"... and {len(rows) - MAX_ROWS:,} more rows in summary.csv")
+        for line in [*remarks(part), *stop_meanings(part, only_returned=True)]:
+            console.print(line)
+    for name in results.damaged:
+        console.print(f"{name} is damaged and was left out; running its sweep again redoes a damaged run.")
+    console.print(f"\nReport: {(results.path / 'report.html').resolve()}")

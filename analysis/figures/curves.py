@@ -1,0 +1,69 @@
+"""How each method's answer changed as it worked: the truth beside the method's own estimate."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from analysis.figures.style import BEHAVIOUR, BEST, Plot, grid_points, legend, log_axis, look, panels, tame_outliers
+from analysis.results import Results
+from analysis.statistics import half_width
+from analysis.summary import LABELS
+
+MAX_POINTS = 3
+SAMPLES = 80
+
+
+def progress(results: Results) -> Iterator[Plot]:
+    points = grid_points(results, MAX_POINTS)
+    if not points or not results.curves.evaluations.any():
+        return
+    by_value = results.metric in ("true_value", "value_share")
+    truth = "true_value" if by_value else "true_objective"
+    views = [("evaluations", truth), ("seconds", truth), ("evaluations", "estimate")]
+    if by_value:
+        views.insert(2, ("evaluations", "true_objective"))
+    if results.ok[truth].isna().all():
+        views = [("evaluations", "estimate"), ("seconds", "estimate")]
+    figure, grid = panels(len(points), len(views))
+    for row, (title, runs) in zip(grid, points, strict=True):
+        curves = results.curves[results.curves.run_id.isin(runs.run_id)]
+        for axes, (x, y) in zip(row, views, strict=True):
+            for algo, part in curves.groupby("algo", sort=False):
+                _draw(axes, part, algo, x, y, curves[x])
+            _mark_references(axes, runs, y)
+            axes.set(xlabel=x, title=LABELS[y].capitalize() + (f"\n{title}" if title else ""))
+            if (curves[x] > 0).any():
+                log_axis(axes, "x")
+    legend(figure)
+    caption = (
+        "Each method's answer so far: the mean over seeds, with its 95% interval. A method that has stopped keeps its "
+        "last answer. The own estimate is what the method believed; only the true score counts."
+    )
+    yield Plot("curves", caption, figure)
+
+
+def _draw(axes: Axes, curves: pd.DataFrame, algo: str, x: str, y: str, every_x: pd.Series) -> None:
+    if not (every_x > 0).any():
+        return
+    places = np.geomspace(every_x[every_x > 0].min(), every_x.max(), SAMPLES)
+    held = pd.DataFrame(
+        run[y].to_numpy()[np.maximum(np.searchsorted(run[x].to_numpy(), places, side="right") - 1, 0)]
+        for _, run in curves.groupby("run_id")
+    )
+    with np.errstate(all="ignore"):
+        mean, half = held.mean(), half_width(held.std(), held.count())
+    axes.plot(places, mean, markevery=[SAMPLES - 1], **look(algo))
+    axes.fill_between(places, mean - half, mean + half, color=look(algo)["color"], alpha=0.15, linewidth=0)
+
+
+def _mark_references(axes: Axes, runs: pd.DataFrame, y: str) -> None:
+    kind, label = ("value", "optimal policy") if y == "true_value" else ("objective", "best known in class")
+    behaviour, best = runs[f"behaviour_{kind}"].mean(), runs.get(f"best_{kind}", pd.Series()).mean()
+    if np.isnan(behaviour) and "behaviour_estimate" in runs:
+        behaviour = runs.behaviour_estimate.mean()
+    for level, line in ((behaviour, BEHAVIOUR), (best, BEST | {"label": label})):
+        if np.isfinite(level):
+            axes.axhline(level, **line)
+    tame_outliers(axes, np.fmax(abs(behaviour), abs(best)))

@@ -1,0 +1,101 @@
+"""A result against the keys that were swept: a line for each key, and a heat map for each pair."""
+
+from collections.abc import Iterator
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from analysis.figures.style import BEHAVIOUR, BEST, Plot, legend, log_axis, look, panels, tame_outliers
+from analysis.results import Results
+from analysis.statistics import summarize
+from analysis.summary import LABELS, short_key
+from analysis.tables import cell_text
+
+MAX_KEYS = 4
+MAX_TICKS = 12
+MAX_LABELLED_CELLS = 100
+
+
+def sensitivity(results: Results) -> Iterator[Plot]:
+    keys, metric = _varied(results), results.metric
+    if not keys:
+        return
+    figure, grid = panels(1, len(keys), sharey=True)
+    for axes, key in zip(grid[0], keys, strict=True):
+        _draw_lines(axes, results.ok, key, metric)
+    grid[0, 0].set_ylabel(LABELS[metric])
+    legend(figure)
+    caption = "Means over seeds, with 95% intervals. A method on which a key has no bearing is a level line."
+    if len(keys) > 1:
+        caption += " In each panel, a seed's result is its mean over the other keys."
+    yield Plot("sensitivity", caption, figure)
+
+
+def heat_maps(results: Results) -> Iterator[Plot]:
+    metric = results.metric
+    for across, up in combinations(_varied(results), 2):
+        runs = results.ok.dropna(subset=[across, up, metric])
+        means = {algo: part.pivot_table(metric, up, across) for algo, part in runs.groupby("algo", sort=False)}
+        if not means:
+            continue
+        columns = min(len(means), 2)
+        figure, grid = panels(-(-len(means) // columns), columns, height=3.6)
+        low, high = min(m.min(axis=None) for m in means.values()), max(m.max(axis=None) for m in means.values())
+        for axes, (algo, table) in zip(grid.flat, means.items(), strict=False):
+            image = axes.imshow(table.to_numpy(float), origin="lower", aspect="auto", vmin=low, vmax=high)
+            _label_ticks(axes.set_xticks, list(table.columns))
+            _label_ticks(axes.set_yticks, list(table.index))
+            axes.set(title=algo, xlabel=short_key(across), ylabel=short_key(up))
+            axes.grid(False)
+            for (row, column), value in np.ndenumerate(table) if table.size <= MAX_LABELLED_CELLS else ():
+                ink = "black" if np.isnan(value) or image.norm(value) > 0.55 else "white"
+                text = cell_text(float(f"{value:.3g}"))
+                axes.text(column, row, text, ha="center", va="center", color=ink, fontsize=8)
+        for axes in grid.flat[len(means) :]:
+            axes.remove()
+        figure.colorbar(image, ax=figure.axes, label=LABELS[metric])
+        yield Plot(f"heat-{short_key(across)}-{short_key(up)}", "Means over seeds, and over any other key.", figure)
+
+
+def _varied(results: Results) -> list[str]:
+    return [key for key in results.swept if results.ok[key].nunique() > 1][:MAX_KEYS]
+
+
+def _draw_lines(axes: Axes, runs: pd.DataFrame, key: str, metric: str) -> None:
+    values = list(runs[key].dropna().unique())
+    numeric = runs[key].dtype.kind in "if"
+    place = {value: value if numeric else index for index, value in enumerate(values)}
+    # One value for each seed, so that the interval is over independent logs.
+    per_seed = runs.groupby(["algo", key, "seed"], dropna=False, sort=False)[metric].mean().reset_index()
+    for algo, part in summarize(per_seed, metric, ["algo", key]).groupby("algo", sort=False):
+        if part[key].isna().all():
+            axes.axhline(part["mean"].iloc[0], color=look(algo)["color"], label=algo)
+            continue
+        part = part.assign(place=part[key].map(place).astype(float)).sort_values("place")
+        line: dict[str, Any] = look(algo) | {"linestyle": "-" if numeric else "none"}
+        axes.errorbar(part.place, part["mean"], (part.high - part["mean"]).fillna(0), capsize=2, **line)
+    if metric.endswith("_share"):
+        axes.axhline(0, **BEHAVIOUR)
+        axes.axhline(1, label="optimal policy" if metric == "value_share" else "best known in class", **BEST)
+    elif metric.startswith("true_"):
+        kind, usual = metric.removeprefix("true_"), 0.0
+        best = BEST | {"label": "optimal policy" if kind == "value" else "best known in class"}
+        for column, line in ((f"behaviour_{kind}", BEHAVIOUR), (f"best_{kind}", best)):
+            if column in runs and runs[column].notna().any():
+                levels = runs.groupby(runs[key].map(place))[column].mean()
+                axes.plot(levels.index, levels, **line)
+                usual = max(usual, levels.abs().max())
+        tame_outliers(axes, usual)
+    axes.set_xlabel(short_key(key))
+    if not numeric:
+        _label_ticks(axes.set_xticks, values)
+    elif min(values) > 0 and np.median(values) < 0.25 * (min(values) + max(values)):
+        log_axis(axes, "x")
+
+
+def _label_ticks(set_ticks: Any, values: list[Any]) -> None:
+    places = range(0, len(values), -(-len(values) // MAX_TICKS))
+    set_ticks(places, [cell_text(values[place])[-24:] for place in places])

@@ -1,0 +1,140 @@
+"""The one look of every figure: Okabe and Ito's colours, and the same colour and marker for a method throughout."""
+
+import io
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any, Literal
+from zlib import crc32
+
+import matplotlib as mpl
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
+from analysis.results import Results
+from analysis.summary import short_key
+from analysis.tables import cell_text
+from offce.records import FORMAT_VERSION
+
+METHODS = {
+    "offce": ("#0072B2", "o"),
+    "offce_paper": ("#D55E00", "s"),
+    "spsa": ("#E69F00", "^"),
+    "mras": ("#CC79A7", "v"),
+    "fast_policy_search": ("#009E73", "D"),
+    "lspi": ("#332288", "P"),
+    "greedy_gq": ("#999933", "X"),
+    "cma": ("#56B4E9", "*"),
+}
+OTHER_COLOURS = ("#882255", "#44AA99", "#AA4499", "#117733", "#CC6677", "#661100", "#6699CC")  # Paul Tol's
+OTHER_MARKERS = "<>ph8"
+BEHAVIOUR: dict[str, Any] = {"color": "#777777", "linestyle": ":", "linewidth": 1.5, "label": "behaviour policy"}
+BEST: dict[str, Any] = {"color": "#000000", "linestyle": "--", "linewidth": 1.0}
+WIDTH = 10.0
+RC: dict[Any, Any] = {
+    "text.parse_math": False,  # a user's $ stays a $
+    "font.size": 9.5,
+    "axes.titlesize": 10,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.formatter.useoffset": False,
+    "grid.color": "#ececec",
+    "lines.markersize": 5,
+    "legend.frameon": False,
+    "image.cmap": "cividis",
+    "savefig.dpi": 130,
+    "pdf.fonttype": 42,
+}
+
+
+@dataclass(frozen=True)
+class Plot:
+    name: str
+    caption: str
+    figure: Figure
+
+    def render(self, kind: Literal["png", "pdf"]) -> bytes:
+        content = io.BytesIO()
+        with styled():
+            self.figure.savefig(content, format=kind, metadata={"Keywords": f"format_version={FORMAT_VERSION}"})
+        return content.getvalue()
+
+    def _repr_png_(self) -> bytes:
+        return self.render("png")
+
+
+@contextmanager
+def styled() -> Iterator[None]:
+    with mpl.rc_context(RC), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from font")
+        yield
+
+
+def look(algo: str) -> dict[str, Any]:
+    code = crc32(algo.encode())
+    other = OTHER_COLOURS[code % len(OTHER_COLOURS)], OTHER_MARKERS[code % len(OTHER_MARKERS)]
+    colour, marker = METHODS.get(algo, other)
+    return {"color": colour, "marker": marker, "label": algo}
+
+
+def panels(rows: int, columns: int, height: float = 3.2, **options: Any) -> tuple[Figure, Any]:
+    """A figure and its axes (rows, columns)."""
+    figure = Figure(figsize=(WIDTH if columns > 1 else 0.75 * WIDTH, rows * height + 0.5), layout="constrained")
+    return figure, figure.subplots(rows, columns, squeeze=False, **options)
+
+
+def legend(figure: Figure) -> None:
+    entries = {
+        label: handle for axes in figure.axes for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
+    }
+    figure.legend(entries.values(), entries, loc="outside lower center", ncols=min(len(entries), 5) or 1)
+
+
+def log_axis(axes: Axes, which: Literal["x", "y"]) -> None:
+    (axes.set_xscale if which == "x" else axes.set_yscale)("log")
+    axis = axes.xaxis if which == "x" else axes.yaxis
+    low, high = axis.get_view_interval()
+    if 0 < low < high < 40 * low:
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    plain_ticks(axis)
+
+
+def plain_ticks(axis: Axis) -> None:
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axis.set_minor_formatter(NullFormatter())
+
+
+def tame_outliers(axes: Axes, usual: float) -> None:
+    """Go logarithmic beyond the `usual` size if one wild series would flatten all the others."""
+    if np.isfinite(usual) and 0 < 10 * usual < np.abs(axes.get_ylim()).max():
+        axes.set_yscale("symlog", linthresh=10 ** np.ceil(np.log10(usual)), linscale=2)
+        axes.autoscale_view()
+        plain_ticks(axes.yaxis)
+
+
+def grid_points(results: Results, limit: int) -> list[tuple[str, pd.DataFrame]]:
+    """Each grid point's title and runs, or nothing if there are more than `limit`.
+
+    A run on which a key has no bearing belongs to every value of that key.
+    """
+    runs, keys = results.ok, results.swept
+    if not keys:
+        return [("", runs)]
+    points = runs[keys].drop_duplicates()
+    filled = points.notna().sum(axis=1)
+    if (filled == filled.max()).sum() > limit:
+        return []
+    groups = []
+    for _, point in points.iterrows():
+        given = point.dropna()
+        if not ((points[given.index] == given).all(axis=1) & (filled > len(given))).any():
+            title = ", ".join(f"{short_key(key)} = {cell_text(value)}" for key, value in given.items())
+            groups.append((title, runs[((runs[keys] == point) | runs[keys].isna()).all(axis=1)]))
+    return groups if len(groups) <= limit else []

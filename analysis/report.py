@@ -1,0 +1,85 @@
+"""Everything that is made from the stored runs: tables, figures, and one self-contained page."""
+
+import re
+import shlex
+from base64 import b64encode
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
+
+from analysis.figures import plots
+from analysis.results import Results, load, setting, setting_keys
+from analysis.statistics import paired_differences
+from analysis.summary import LABELS, plus_or_minus, readable, remarks, short_key, stop_meanings, summary
+from analysis.tables import text_rows
+from offce.records import FORMAT_VERSION, Folder
+
+MAX_ROWS = 200
+MAX_FAILURES = 20
+TEMPLATES = Environment(
+    loader=FileSystemLoader(Path(__file__).parent), autoescape=True, undefined=StrictUndefined, trim_blocks=True
+)
+
+
+def rebuild(folder: Folder) -> Results:
+    results = load(folder.path)
+    folder.write_tables(results.runs, results.curves, summary(results))
+    sections = [_section(results.only(name), folder) for name in results.experiments]
+    commands = [(sweep, shlex.join(["python", "-m", "sweeps.run", *sweep.arguments])) for sweep in results.sweeps]
+    page = TEMPLATES.get_template("report.html").render(
+        sections=sections, commands=commands, damaged=results.damaged, version=FORMAT_VERSION, max_rows=MAX_ROWS
+    )
+    folder.write_report(page)
+    return results
+
+
+def _section(results: Results, folder: Folder) -> dict[str, Any]:
+    images = []
+    for plot in plots(results):
+        name, png = re.sub(r"[^\w.-]", "_", plot.name)[:200], plot.render("png")
+        folder.write_figure(f"{name}.png", png)
+        folder.write_figure(f"{name}.pdf", plot.render("pdf"))
+        images.append({"name": name, "caption": plot.caption, "data": b64encode(png).decode()})
+    failed = results.runs[results.runs.status == "failed"].groupby("error", sort=False).run_id
+    return {
+        "experiment": next(iter(results.experiments.values())),
+        "table": text_rows(readable(results)),
+        "remarks": remarks(results),
+        "stops": stop_meanings(results),
+        "metric": LABELS[results.metric],
+        "paired": _paired(results),
+        "images": images,
+        "settings": _settings(results),
+        "failures": [(len(ids), results.records[ids.iloc[0]]) for _, ids in failed][:MAX_FAILURES],
+    }
+
+
+def _paired(results: Results) -> list[list[str]] | None:
+    """The first method against each other one, on the same logs."""
+    runs = results.ok
+    if runs.algo.nunique() < 2 or not results.metric.startswith(("true_", "gain_", "value_")):
+        return None
+    first, *others = runs.algo.unique()
+    table = pd.concat([paired_differences(runs, first, other, results.metric, results.swept) for other in others])
+    shown = table[["against", *results.swept]].rename(columns=short_key).assign(seeds=table.n)
+    shown[f"{first} minus it"] = list(map(plus_or_minus, table.difference, table.high - table.difference))
+    shown[f"{first} ahead in"] = [f"{share:.0%}" if pd.notna(share) else None for share in table.wins]
+    return text_rows(shown)
+
+
+def _settings(results: Results) -> dict[str, list[tuple[str, str]]]:
+    """For the problem, the log and each algorithm: every setting, with each value that it took."""
+    values: dict[str, dict[str, dict[str, None]]] = {}
+    for run_id in results.runs.drop_duplicates(["algo", *results.swept]).run_id:
+        record = results.records[run_id]
+        for key in setting_keys(record):
+            owner = f"algo.{record.algo}" if key.startswith("algo.") else key.partition(".")[0]
+            if not key.endswith("_partial_"):
+                name = key.removeprefix(f"{owner}.")
+                values.setdefault(owner, {}).setdefault(name, {})[str(setting(record, key))] = None
+    return {
+        owner: [(name, ", ".join(list(taken)[:12]) + ", ..." * (len(taken) > 12)) for name, taken in keys.items()]
+        for owner, keys in values.items()
+    }

@@ -1,0 +1,178 @@
+"""A results folder as DataFrames."""
+
+import json
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from offce.records import Experiment, Folder, Record, RunSpec, Sweep, policy_path
+
+TEXT_COLUMNS = ["run_id", "experiment", "algo", "status", "error", "stop_reason", "note", "policy"]
+FIGURES = [
+    "estimate",
+    "true_objective",
+    "behaviour_objective",
+    "best_objective",
+    "true_value",
+    "behaviour_value",
+    "evaluations",
+    "simulator_calls",
+    "search_seconds",
+]
+CURVE_COLUMNS = ["evaluations", "seconds", "estimate", "true_objective", "true_value"]
+NO_GAIN = 1e-3  # a possible gain below this share of the behaviour policy's score is too small to take shares of
+
+
+@dataclass(frozen=True)
+class Results:
+    """`runs` and `curves` are what the Parquet files hold. `missing` are runs that the last sweep did not reach.
+
+    `swept` names the columns that tell runs of one algorithm apart, and `figures` those that hold measurements.
+    """
+
+    path: Path
+    runs: pd.DataFrame
+    curves: pd.DataFrame
+    missing: pd.DataFrame
+    swept: list[str]
+    figures: list[str]
+    records: dict[str, Record]
+    experiments: dict[str, Experiment]
+    sweeps: list[Sweep]
+    damaged: list[str]
+
+    @property
+    def ok(self) -> pd.DataFrame:
+        return self.runs[self.runs.status == "ok"]
+
+    @property
+    def metric(self) -> str:
+        """The column by which the first experiment compares its methods."""
+        wanted = next(iter(self.experiments.values())).metric
+        known = (name for name in (wanted, "true_objective") if name in self.runs and self.runs[name].notna().any())
+        return next(known, "estimate")
+
+    def only(self, experiment: str) -> "Results":
+        runs, missing = (table[table.experiment == experiment] for table in (self.runs, self.missing))
+        swept = [key for key in self.swept if runs[key].notna().any() or missing[key].notna().any()]
+        curves, experiments = (
+            self.curves[self.curves.experiment == experiment],
+            {experiment: self.experiments[experiment]},
+        )
+        return replace(self, runs=runs, missing=missing, curves=curves, swept=swept, experiments=experiments)
+
+
+def load(path: str | Path) -> Results:
+    """Read every run in a sweep's folder."""
+    sweeps, stored, damaged = Folder(path).read()
+    planned = [cell for sweep in sweeps[-1:] for cell in sweep.plan]
+    # The latest plan gives the order, so that tables list methods and grid points as the experiment does.
+    cells: dict[str, RunSpec] = {_cell_of(next(iter(cell.run_ids.values()))): cell for cell in planned}
+    for record in stored:
+        cells.setdefault(_cell_of(record.run_id), record)
+    order = {cell: place for place, cell in enumerate(cells)}
+    records = {r.run_id: r for r in sorted(stored, key=lambda r: (order[_cell_of(r.run_id)], r.seed))}
+    declared: dict[str, list[str]] = defaultdict(list)
+    for spec in [*planned, *stored]:
+        declared[spec.experiment] += spec.swept
+    points = _swept_columns(cells, declared)
+
+    extra = list(dict.fromkeys(name for record in stored for name in record.figures if name not in FIGURES))
+    runs = pd.DataFrame(map(_row, records.values()), columns=[*TEXT_COLUMNS, "seed", "w", *FIGURES, *extra])
+    runs = runs.astype(dict.fromkeys(TEXT_COLUMNS, "string") | dict.fromkeys(FIGURES + extra, float) | {"seed": int})
+    runs = _with_shares(runs)
+    figures = [name for name in runs if name not in [*TEXT_COLUMNS, "seed", "w"]]
+    first = ["run_id", "experiment", "algo", "seed", *points]
+    runs = _with_points(runs, points)[first + [name for name in runs if name not in first]]
+    lacking = [(i, c.experiment, c.algo, seed) for c in planned for seed, i in c.run_ids.items() if i not in records]
+    missing = _with_points(pd.DataFrame(lacking, columns=first[:4]), points).assign(status="missing")
+
+    described = {name: about for sweep in sweeps for name, about in sweep.experiments.items()}
+    experiments = {c.experiment: described.get(c.experiment, Experiment(title=c.experiment)) for c in cells.values()}
+    curves = runs[first].merge(_curves(list(records.values())), on="run_id")
+    return Results(Path(path), runs, curves, missing, list(points), figures, records, experiments, sweeps, damaged)
+
+
+def setting(spec: RunSpec, key: str) -> Any:
+    """A config key's value in one run, as a table shows it. None if the key has no bearing on that run."""
+    node: Any = spec.settings | {"algo": {spec.algo: spec.settings["algo"]}, "budget": None}
+    for part in ["algo", spec.algo, "budget"] if key == "budget" else key.split("."):
+        if not isinstance(node, dict) or part not in node:
+            return None
+        node = node[part]
+    return node if isinstance(node, str | int | float) else json.dumps(node)
+
+
+def setting_keys(spec: RunSpec) -> list[str]:
+    def leaves(node: Any, key: str) -> Iterator[str]:
+        if not isinstance(node, dict):
+            yield key[1:]
+            return
+        for name, child in node.items():
+            yield from leaves(child, f"{key}.{name}")
+
+    return list(leaves(spec.settings | {"algo": {spec.algo: spec.settings["algo"]}}, ""))
+
+
+def _cell_of(run_id: str) -> str:
+    """Runs that differ only in their seed end alike."""
+    return run_id.rpartition("-")[2]
+
+
+def _swept_columns(cells: dict[str, RunSpec], declared: dict[str, list[str]]) -> pd.DataFrame:
+    """A row for each cell: its grid keys, and any more that it takes to tell it from another sweep's in the folder."""
+    by_experiment: dict[str, dict[str, RunSpec]] = defaultdict(dict)
+    for cell, spec in cells.items():
+        by_experiment[spec.experiment][cell] = spec
+    columns: dict[str, dict[str, Any]] = defaultdict(dict)
+    for experiment, specs in by_experiment.items():
+        labels: dict[str, Any] = {cell: spec.algo for cell, spec in specs.items()}
+        grid = dict.fromkeys(declared[experiment])
+        for key in grid | dict.fromkeys(key for spec in specs.values() for key in setting_keys(spec)):
+            distinct = len(set(labels.values()))
+            if key not in grid and distinct == len(specs):
+                break
+            values = {cell: setting(spec, key) for cell, spec in specs.items()}
+            finer = {cell: (labels[cell], values[cell]) for cell in specs}
+            if (key in grid and set(values.values()) != {None}) or len(set(finer.values())) > distinct:
+                labels = finer
+                columns[key] |= {cell: value for cell, value in values.items() if value is not None}
+    return pd.DataFrame({key: _one_type(values) for key, values in columns.items()}, index=list(cells))
+
+
+def _one_type(values: dict[str, Any]) -> pd.Series:
+    if {type(value) for value in values.values()} <= {int, float}:
+        return pd.Series(values)
+    return pd.Series({cell: v if isinstance(v, str) else json.dumps(v) for cell, v in values.items()})
+
+
+def _with_points(table: pd.DataFrame, points: pd.DataFrame) -> pd.DataFrame:
+    return pd.concat([table, points.loc[[_cell_of(i) for i in table.run_id]].reset_index(drop=True)], axis=1)
+
+
+def _row(record: Record) -> dict[str, Any]:
+    return record.figures | vars(record) | {"policy": policy_path(record.run_id) if record.has_policy else None}
+
+
+def _with_shares(runs: pd.DataFrame) -> pd.DataFrame:
+    """The share of the possible gain over the behaviour policy, in the objective and in the mean value."""
+    for name, kind in (("gain_share", "objective"), ("value_share", "value")):
+        if f"best_{kind}" in runs:
+            behaviour = runs[f"behaviour_{kind}"]
+            possible = runs[f"best_{kind}"] - behaviour
+            runs[name] = (runs[f"true_{kind}"] - behaviour) / possible.where(possible > NO_GAIN * behaviour.abs())
+    return runs
+
+
+def _curves(records: Sequence[Record]) -> pd.DataFrame:
+    columns: dict[str, list[Any]] = {name: [] for name in ["run_id", *CURVE_COLUMNS]}
+    for record in records:
+        count = len(record.curve.get("evaluations", []))
+        columns["run_id"] += [record.run_id] * count
+        for name in CURVE_COLUMNS:
+            columns[name] += record.curve.get(name, [None] * count)
+    return pd.DataFrame(columns).astype(dict.fromkeys(CURVE_COLUMNS, float) | {"run_id": "string", "evaluations": int})

@@ -1,0 +1,115 @@
+"""A row for each algorithm and grid point: summary.csv, and the shorter table that people read."""
+
+import math
+from collections import Counter
+
+import pandas as pd
+
+from analysis.results import Results
+from analysis.statistics import half_width
+from analysis.tables import cell_text
+
+LABELS = {
+    "true_objective": "true objective",
+    "gain_share": "share of possible gain",
+    "true_value": "true value",
+    "value_share": "share of possible value",
+    "estimate": "own estimate",
+    "evaluations": "evaluations",
+    "simulator_calls": "simulator calls",
+    "search_seconds": "seconds",
+    "peak_memory_mb": "peak memory (MB)",
+    "coverage": "share of states visited",
+    "effective_samples": "effective sample size",
+}
+STOP_REASONS = {
+    "budget": "it used all its evaluations",
+    "converged": "it stopped moving",
+    "plateau": "the scores stopped changing",
+    "diverged": "the search or its weights grew without bound",
+    "stalled": "the paper's comparison never again allowed an update",
+    "overflow": "the paper's trackers overflowed",
+    "no_finite_score": "no candidate had a finite score",
+    "no_reward_in_log": "the log saw no reward, so the behaviour policy was returned",
+    "constant_reward": "every reward in the log is the same, so the behaviour policy was returned",
+    "no_usable_candidate": "the log supported no candidate's estimate, so the behaviour policy was returned",
+    "no_estimated_gain": "nothing was estimated above the behaviour policy, so it was returned",
+}
+
+
+def summary(results: Results) -> pd.DataFrame:
+    """Counts of runs, and for each figure its mean over the seeds and the ends of Student's 95% interval."""
+    planned = pd.concat([results.runs, results.missing]) if len(results.missing) else results.runs
+    counts = {"runs": "ok", "failed": "failed", "missing": "missing"}
+    planned = planned.assign(**{name: (planned.status == status).astype(int) for name, status in counts.items()})
+    groups = planned.groupby(["experiment", "algo", *results.swept], dropna=False, sort=False)
+    columns = dict(groups[list(counts)].sum())
+    for name in results.figures:
+        mean, half = groups[name].mean(), half_width(groups[name].std(), groups[name].count())
+        columns |= {name: mean, f"{name}_low": mean - half, f"{name}_high": mean + half}
+    columns["stop_reasons"] = groups.stop_reason.agg(_tally)
+    return pd.DataFrame(columns).reset_index()
+
+
+def readable(results: Results) -> pd.DataFrame:
+    """One experiment's summary, in words and rounded."""
+    table = summary(results)
+    shown = table[["algo", *results.swept]].rename(columns=short_key)
+    planned = table.runs + table.failed + table.missing
+    shown["runs"] = [f"{n}" if n == of else f"{n} of {of}" for n, of in zip(table.runs, planned, strict=True)]
+    by_value = results.metric in ("true_value", "value_share")
+    scores = ["true_value", "value_share", "true_objective"] if by_value else ["true_objective", "gain_share"]
+    for name in dict.fromkeys([*scores, results.metric, "estimate"]):
+        if name in table and table[name].notna().any():
+            shown[LABELS[name]] = list(map(plus_or_minus, table[name], table[f"{name}_high"] - table[name]))
+    if table.simulator_calls.sum():
+        shown[LABELS["simulator_calls"]] = table.simulator_calls.round()
+    shown["seconds"] = table.search_seconds.map(lambda seconds: float(f"{seconds:.2g}"))
+    return shown.assign(stopped=table.stop_reasons)
+
+
+def remarks(results: Results) -> list[str]:
+    """What a reader of one experiment's table also needs to know."""
+    runs, lines = results.ok, []
+    kind = "value" if results.metric in ("true_value", "value_share") else "objective"
+    best = "the optimal policy" if kind == "value" else "the best known in the policy class"
+    marks = {"the behaviour policy": f"behaviour_{kind}", best: f"best_{kind}"}
+    known = {who: runs[name].dropna() for who, name in marks.items() if name in runs and runs[name].notna().any()}
+    if known and all(values.round(9).nunique() == 1 for values in known.values()):
+        lines.append(f"True {kind} of " + "; of ".join(f"{w}: {cell_text(v.iloc[0])}" for w, v in known.items()) + ".")
+    elif not known and "behaviour_estimate" in runs and runs.behaviour_estimate.nunique() == 1:
+        lines.append(f"Estimate for the logged behaviour: {cell_text(runs.behaviour_estimate.mean())}.")
+    for (algo, note), count in runs.groupby(["algo", "note"], sort=False).size().items():
+        lines.append(f"{count} of the runs of {algo}: {note}")
+    failed, missing = len(results.runs) - len(runs), len(results.missing)
+    if failed or missing:
+        lines.append(
+            f"This table lacks {failed + missing} of {len(results.runs) + missing} runs: {failed} failed and "
+            f"{missing} not finished. The same command, with the same out=, does only those."
+        )
+    return lines
+
+
+def stop_meanings(results: Results, only_returned: bool = False) -> list[str]:
+    present = set(results.ok.stop_reason)
+    meanings = {reason: text for reason, text in STOP_REASONS.items() if reason in present}
+    return [f"{reason}: {text}." for reason, text in meanings.items() if "returned" in text or not only_returned]
+
+
+def plus_or_minus(mean: float, half: float) -> str:
+    """Rounded to the two leading figures of the interval's half width."""
+    if not (math.isfinite(mean) and math.isfinite(half)):
+        return cell_text(mean)
+    if max(abs(mean), half) >= 1e6 or max(abs(mean), half) < 1e-3:
+        return f"{mean:.3g} ± {half:.2g}"
+    digits = 1 - math.floor(math.log10(max(half, abs(mean) * 1e-3)))
+    return f"{round(mean, digits) + 0.0:.{max(digits, 0)}f} ± {round(half, digits):.{max(digits, 0)}f}"
+
+
+def short_key(key: str) -> str:
+    return key.removeprefix("problem.").removeprefix("algo.")
+
+
+def _tally(reasons: pd.Series) -> str:
+    counts = Counter(reasons.dropna()).most_common()
+    return ", ".join(reason if len(counts) == 1 else f"{reason} ×{count}" for reason, count in counts)

@@ -1,0 +1,12 @@
+# The search's defaults are the paper's table for the cart-pole and the pendulum.
+_target_: offce.learn.PolicySearch
+search:
+  _target_: offce.search.paper.PaperCrossEntropy
+  _partial_: true
+evaluator:
+  _target_: offce.estimate.state_value.LSTD
+  _partial_: true
+  lam: 0.1
+  form: paper
+  average: running
+  guarded: false

@@ -1,0 +1,22 @@
+defaults:
+  - _self_
+  - problem: null
+  - ray: local
+
+out: null # the results folder; by default a new one under results/
+seed: 0 # the first seed
+seeds: 10 # how many seeds
+algos: [offce] # which entries of algo to run
+budget: null # evaluations for every algorithm, in place of its own budget
+log:
+  length: null # transitions to simulate, or to take from the start of the file
+  path: null # a log file, for +exp=logged
+grid: {} # lists of values by config key; every combination is run
+time_limit: null # seconds allowed for one run
+measure_memory: false # repeat every tenth seed under tracemalloc
+dry_run: false # print the plan and stop
+include: [] # experiments to run in place of this one
+report:
+  title: null
+  about: ""
+  metric: true_objective # the column that comparisons and grid figures show

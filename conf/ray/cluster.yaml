@@ -1,0 +1,2 @@
+mode: cluster
+address: auto # or HOST:PORT of the head node

@@ -1,0 +1,2 @@
+mode: local
+workers: null # by default, one for each core

@@ -1,0 +1,1 @@
+"""Experiments: Hydra composes them, Ray runs them. The entry point is sweeps.run."""

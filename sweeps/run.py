@@ -1,0 +1,87 @@
+"""python -m sweeps.run +exp=NAME [key=value ...], and `sweep`, the same from Python."""
+
+import argparse
+import sys
+import textwrap
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import yaml
+
+from offce.errors import InputError, exit_status
+from sweeps.compose import compose_all, options
+
+if TYPE_CHECKING:
+    from analysis.results import Results
+    from sweeps.plan import Plan
+
+KEYS = """\
+common keys:
+  out=DIR                 where results go; the same DIR again does only what is missing
+  seeds=10 seed=0         how many seeds, and the first
+  algos=[offce,spsa]      from {algos}
+  budget=N                evaluations in each run
+  log.length=N            transitions in the log
+  log.path=FILE           your own log, with +exp=logged
+  problem.gamma=G         any key that --cfg shows can be set like this
+  grid.KEY=[A,B]          run every listed value of a key
+  ray=local|off|cluster   with ray.workers=N or ray.address=HOST:PORT
+  time_limit=SECONDS      for each run
+
+experiments:
+  {experiments}"""
+
+
+def sweep(*overrides: str, config_dir: str | Path | None = None) -> "Results":
+    """Run a sweep as the command line would with --multirun, and return all that its folder holds."""
+    from sweeps.sweep import carry_out
+
+    plan = _plan(overrides, True, Path(config_dir) if config_dir else None)
+    if plan.settings.dry_run:
+        raise InputError("a dry run has no results; use the command line for it")
+    return carry_out(plan, ["--multirun", *overrides])
+
+
+def main(arguments: Sequence[str]) -> int:
+    """0 if every run succeeded, and 1 if any failed."""
+    given = _parser().parse_intermixed_args(arguments)
+    plan = _plan(given.overrides, given.multirun, given.config_dir)
+    from sweeps.provenance import resolved_config
+    from sweeps.sweep import carry_out, print_plan
+
+    if given.cfg:
+        print(yaml.safe_dump(resolved_config(plan), sort_keys=False, allow_unicode=True), end="")
+    elif given.dry_run or plan.settings.dry_run:
+        print_plan(plan)
+    else:
+        runs = carry_out(plan, arguments).runs
+        return int(bool({run.run_id for run in plan.runs} - set(runs.run_id[runs.status == "ok"])))
+    return 0
+
+
+def _plan(overrides: Sequence[str], multirun: bool, config_dir: Path | None) -> "Plan":
+    experiments = compose_all(overrides, multirun, config_dir)
+    from sweeps.plan import make_plan  # the numerical libraries load only once the command line makes sense
+
+    return make_plan(experiments)
+
+
+def _parser() -> argparse.ArgumentParser:
+    experiments = textwrap.fill(", ".join(options("exp")), 100, subsequent_indent="  ")
+    parser = argparse.ArgumentParser(
+        prog="python -m sweeps.run",
+        description="Run an experiment over seeds, print its table and write its report.",
+        epilog=KEYS.format(algos=", ".join(options("algo")), experiments=experiments),
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("overrides", nargs="*", metavar="KEY=VALUE", help="Hydra overrides, starting with +exp=NAME")
+    parser.add_argument("-m", "--multirun", action="store_true", help="make a grid of key=a,b and key=range(a,b,step)")
+    parser.add_argument("-n", "--dry-run", action="store_true", help="print the plan and stop")
+    parser.add_argument("-c", "--cfg", nargs="?", const="job", choices=["job"], help="print every setting and stop")
+    parser.add_argument("--config-dir", type=Path, metavar="DIR", help="a folder with your own exp/, problem/, algo/")
+    return parser
+
+
+if __name__ == "__main__":
+    sys.exit(exit_status(lambda: main(sys.argv[1:])))

@@ -1,0 +1,85 @@
+"""The top-level config keys, checked. conf/config.yaml gives their defaults and says what they mean."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+
+from offce.errors import InputError, suggest
+from offce.types import Count, Natural, Positive
+from sweeps.targets import describe
+
+MAX_LOG_LENGTH = 50_000_000
+MAX_SEED = 2**62
+
+Text = Annotated[str, BeforeValidator(lambda value: str(value) if type(value) in (int, float) else value)]
+Names = Annotated[list[str], BeforeValidator(lambda value: [value] if isinstance(value, str) else value)]
+
+
+class _Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _no_flag_for_a_number(cls, content: Any) -> Any:
+        if not isinstance(content, dict):
+            return content
+        flags = {name for name, field in cls.model_fields.items() if field.annotation is bool}
+        return {
+            key: f"<{value}>" if type(value) is bool and key not in flags else value for key, value in content.items()
+        }
+
+
+class LogSettings(_Section):
+    length: Annotated[Count, Field(le=MAX_LOG_LENGTH)] | None
+    path: Text | None
+
+
+class RaySettings(_Section):
+    mode: Literal["local", "off", "cluster"]
+    workers: Count | None = None
+    address: Text | None = None
+
+
+class ReportSettings(_Section):
+    title: Text | None
+    about: Text
+    metric: Literal["true_objective", "true_value", "gain_share", "value_share", "estimate", "peak_memory_mb"]
+
+
+class Settings(_Section):
+    out: Text | None
+    seed: Annotated[Natural, Field(le=MAX_SEED)]
+    seeds: Count
+    algos: Annotated[Names, Field(min_length=1)]
+    budget: Count | None
+    log: LogSettings
+    grid: dict[str, Any]
+    time_limit: Annotated[Positive, Field(le=1e8)] | None
+    measure_memory: bool
+    dry_run: bool
+    include: Names
+    report: ReportSettings
+    ray: RaySettings
+    problem: dict[str, Any] | None = None
+    algo: dict[str, Any]
+
+    @classmethod
+    def checked(cls, config: dict[str, Any]) -> Self:
+        try:
+            settings = cls.model_validate(config)
+        except ValidationError as error:
+            fault = error.errors()[0]
+            *parents, key = map(str, fault["loc"])
+            where = ".".join([*parents, key])
+            if fault["type"] == "missing":
+                raise InputError(f"{where} has no value; give it one") from None
+            if fault["type"] != "extra_forbidden":
+                raise InputError(describe(error, where)) from None
+            section: Any = cls.model_fields[parents[0]].annotation if parents else cls
+            raise InputError(f"unknown key {where}; {suggest(key, section.model_fields)}") from None
+        ray = settings.ray
+        if ray.address and ray.mode != "cluster":
+            raise InputError("ray.address is for a cluster; add ray=cluster")
+        if ray.workers and ray.mode != "local":
+            raise InputError(f"ray.workers is for ray=local, not ray={ray.mode}; remove it")
+        return settings

@@ -1,0 +1,161 @@
+"""One run, from its settings and its log to its record. It is the same code on Ray and off."""
+
+import json
+import signal
+import threading
+import traceback
+import tracemalloc
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+import offce
+from offce.baselines.simulated import Simulator, SimulatorLearner
+from offce.errors import InputError
+from offce.learn import Learner, Outcome
+from offce.logs.log import Log
+from offce.policies.file import policy_json, storable
+from offce.problems.base import Benchmark, Problem
+from offce.records import Record, RunSpec
+from offce.task import Task
+from sweeps.targets import build, canonical
+
+LEARNERS = (Learner, SimulatorLearner)
+LOG_STREAM, SEARCH_STREAM = 0, 1  # a seed's two independent streams of random numbers
+MEMORY_EVERY = 10
+NOT_FINITE = {
+    "estimate": "No estimate: the solve was singular, a ratio overflowed, or L is undefined at the estimated values.",
+    "true_objective": "No true objective: L is not finite at this policy's true values.",
+}
+
+Finished = tuple[Record, str | None]  # with the text of the policy file
+
+
+@dataclass(frozen=True, slots=True)
+class Run:
+    run_id: str
+    spec: RunSpec
+    seed: int
+    time_limit: float | None = None
+
+
+class _OutOfTime(BaseException):
+    """Not an Exception, so that no handler inside the run can swallow it."""
+
+
+def perform(run: Run, log: Log) -> Finished:
+    """A failure comes back as a record, not as an exception."""
+    try:
+        with _time_limit(run.time_limit):
+            return _perform(run, log)
+    except _OutOfTime:
+        return failure(
+            run, f"stopped at the time limit of {run.time_limit:g} s; raise time_limit", traceback.format_exc()
+        )
+    except (Exception, SystemExit) as error:
+        return failure(run, error_line(error), traceback.format_exc())
+
+
+def failure(run: Run, error: str, trace: str | None) -> Finished:
+    return _record(run, status="failed", error=error, traceback=trace), None
+
+
+def error_line(error: BaseException) -> str:
+    text = " ".join(str(error).split())[:500]
+    return text if isinstance(error, InputError) else f"{type(error).__name__}: {text}"
+
+
+@lru_cache(maxsize=4)
+def problem_of(node: str) -> Problem:
+    """Kept between runs, with whatever the problem has worked out about itself."""
+    try:
+        problem = build(json.loads(node))
+    except Exception as error:
+        raise InputError(f"cannot set up the problem: {error_line(error)}") from error
+    if not isinstance(problem, Problem):
+        raise InputError(f"{type(problem).__name__} is not a Problem; subclass Benchmark or FiniteProblem")
+    return problem
+
+
+def _perform(run: Run, log: Log) -> Finished:
+    problem = problem_of(canonical(run.spec.settings["problem"]))
+    task = problem.task_for(log)
+    outcome, simulator_calls = _learn(run, problem, task, log)
+    answer = outcome.curve[-1]
+    figures = outcome.diagnostics | {
+        "estimate": answer.estimate,
+        "evaluations": answer.evaluations,
+        "simulator_calls": simulator_calls,
+        "search_seconds": answer.seconds,
+    }
+    curve = {name: [getattr(point, name) for point in outcome.curve] for name in ("evaluations", "seconds", "estimate")}
+    profiles = {}
+    if isinstance(problem, Benchmark):
+        truths, behaviour = [problem.truth(point.policy) for point in outcome.curve], problem.behaviour_truth
+        curve |= {"true_objective": [t.objective for t in truths], "true_value": [t.value for t in truths]}
+        figures |= {"true_objective": truths[-1].objective, "true_value": truths[-1].value}
+        figures |= {"behaviour_objective": behaviour.objective, "behaviour_value": behaviour.value}
+        figures["best_objective"] = problem.best_objective
+        for name, detail in problem.details(log, outcome).items():
+            if isinstance(detail, np.ndarray):
+                profiles[name] = detail.tolist()
+            else:
+                figures[name] = detail
+    if run.spec.settings.get("measure_memory") and run.seed % MEMORY_EVERY == 0:
+        figures["peak_memory_mb"] = _peak_memory(run, problem, task, log)
+    stored = storable(answer.policy)
+    note = " ".join(why for name, why in NOT_FINITE.items() if not np.isfinite(figures.get(name, 0.0)))
+    note += "" if stored else " No policy file was saved, since the policy class is not one of offce's own."
+    results = {"w": answer.policy.w.tolist(), "figures": figures, "curve": curve, "profiles": profiles}
+    record = _record(
+        run, status="ok", stop_reason=outcome.stop_reason, note=note.strip() or None, has_policy=stored, **results
+    )
+    return record, policy_json(answer.policy) if stored else None
+
+
+def _learn(run: Run, problem: Problem, task: Task, log: Log) -> tuple[Outcome, int]:
+    """The outcome, and the number of simulator calls."""
+    learner, rng = build(run.spec.settings["algo"]), np.random.default_rng([run.seed, SEARCH_STREAM])
+    if isinstance(learner, Learner):
+        return learner.learn(task, log, rng), 0
+    assert isinstance(problem, Benchmark)
+    simulator = Simulator(problem.simulate, len(log))
+    return learner.learn(task, simulator, rng), simulator.calls
+
+
+def _peak_memory(run: Run, problem: Problem, task: Task, log: Log) -> float:
+    """In a second pass, because tracing would spoil the timings."""
+    tracemalloc.start()
+    try:
+        _learn(run, problem, task, log)
+        return tracemalloc.get_traced_memory()[1] / 1e6
+    finally:
+        tracemalloc.stop()
+
+
+def _record(run: Run, **fields: Any) -> Record:
+    return Record(**dict(run.spec), run_id=run.run_id, seed=run.seed, offce_version=offce.__version__, **fields)
+
+
+@contextmanager
+def _time_limit(seconds: float | None) -> Iterator[None]:
+    if seconds is None:
+        yield
+        return
+    if not hasattr(signal, "SIGALRM") or threading.current_thread() is not threading.main_thread():
+        raise InputError("time_limit needs the main thread of a Linux or macOS process; leave it out")
+
+    def expire(*_: object) -> None:
+        raise _OutOfTime
+
+    previous = signal.signal(signal.SIGALRM, expire)
+    signal.setitimer(signal.ITIMER_REAL, seconds, 1.0)  # repeats, in case one lands where exceptions are ignored
+    try:
+        yield
+    finally:
+        signal.setitimer(signal.ITIMER_REAL, 0)
+        signal.signal(signal.SIGALRM, previous)
