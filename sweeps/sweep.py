@@ -33,7 +33,7 @@ def carry_out(plan: Plan, arguments: Sequence[str]) -> Results:
             for note in experiment.notes:
                 console.print(note)
         total, to_do = len(plan.runs), sum(map(len, groups))
-        console.print(f"{total:,} runs into {folder.path}: {total - to_do:,} already done, {to_do:,} to do")
+        console.print(f"Runs in {folder.path}: {total - to_do:,} already done, {to_do:,} to do")
         try:
             _run_with_progress(plan, [runs for runs in groups if runs], folder, console)
         except KeyboardInterrupt:

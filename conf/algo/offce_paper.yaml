@@ -9,4 +9,5 @@ evaluator:
   lam: 0.1
   form: paper
   average: running
+  ridge: 1e-5
   guarded: false

@@ -6,6 +6,9 @@ algos: [offce, offce_paper]
 log:
   length: 1000
 algo:
+  offce:
+    evaluator:
+      features: with_constant
   offce_paper:
     search:
       shape: 0.001

@@ -118,8 +118,7 @@ class Evaluator(ABC):
     @cached_property
     def _score_floor(self) -> tuple[float, float]:
         """The lowest score that a value in range can get, and a step in the objective's own units."""
-        with np.errstate(all="ignore"):
-            scores = self._task.objective(np.linspace(*self._range, FLOOR_GRID))
+        scores = self._task.objective(np.linspace(*self._range, FLOOR_GRID))
         scores = scores[np.isfinite(scores)]
         if not scores.size:
             return 0.0, 1.0

@@ -25,8 +25,9 @@ class Objective:
         self.start_states = start_states
 
     def __call__(self, values: Floats) -> Floats:
-        """scale · L of each value."""
-        return self._scale * self._performance(values)
+        """scale · L of each value, and NaN where L is undefined."""
+        with np.errstate(all="ignore"):
+            return self._scale * self._performance(values)
 
 
 def _named(name: str) -> Callable[[Any], Any]:

@@ -91,8 +91,7 @@ class FiniteProblem(Benchmark):
 
     def _mean_performance(self, values: Floats, weights: Floats) -> float:
         counted = weights > 0
-        with np.errstate(all="ignore"):
-            return float(weights[counted] @ self.task.objective(values[counted]))
+        return float(weights[counted] @ self.task.objective(values[counted]))
 
     @staticmethod
     def _discounted(moves: Floats | sparse.csr_array, rewards: Floats, gamma: float) -> Floats:

@@ -1,0 +1,60 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from threadpoolctl import threadpool_limits
+
+from offce.errors import exit_status
+from offce.problems.random_mdp import RandomMDP
+from sweeps.run import main
+
+ROOT = Path(__file__).parent.parent
+
+
+@pytest.fixture(scope="session", autouse=True)
+def one_thread():
+    with threadpool_limits(1):
+        yield
+
+
+@pytest.fixture(scope="session")
+def random_mdp():
+    return RandomMDP()
+
+
+@pytest.fixture
+def no_figures(monkeypatch):
+    """Drawing takes most of a small sweep's time."""
+    monkeypatch.setattr("analysis.report.plots", lambda results: [])
+
+
+@pytest.fixture
+def command(capsys, tmp_path, monkeypatch):
+    """Run the sweep command in this process: (exit status, stdout, stderr)."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments):
+        status = exit_status(lambda: main([str(argument) for argument in arguments]))
+        return status, *capsys.readouterr()
+
+    return run
+
+
+@pytest.fixture
+def launch(tmp_path):
+    """Start the sweep command in a process of its own, which can import the tests' helper modules."""
+    started = []
+
+    def start(*arguments, env=None):
+        environment = os.environ | {"PYTHONPATH": f"{ROOT}{os.pathsep}{ROOT / 'tests'}"} | (env or {})
+        line = [sys.executable, "-m", "sweeps.run", *map(str, arguments)]
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
+        started.append(subprocess.Popen(line, cwd=tmp_path, env=environment, start_new_session=True, **pipes))
+        return started[-1]
+
+    yield start
+    for process in started:
+        with process:
+            process.kill()

@@ -1,0 +1,56 @@
+"""Small problems and learners, written as a user would write their own."""
+
+import os
+import time
+from pathlib import Path
+
+import numpy as np
+
+from offce.estimate.objective import Objective
+from offce.learn import Learner, Outcome, Point
+from offce.policies.features import OneHot, RadialBasis
+from offce.policies.softmax import Softmax
+from offce.problems.finite import FiniteProblem
+from offce.search.region import Region
+from offce.task import Task
+
+
+class SmallMDP(FiniteProblem):
+    """Dense random transitions and rewards, and a tabular softmax policy."""
+
+    def __init__(self, instance: int = 0, size: int = 4, gamma: float = 0.7, performance="identity", start=None):
+        rng = np.random.default_rng(instance)
+        self.states = np.arange(size, dtype=float)[:, None]
+        self.chances, self.payoffs = rng.dirichlet(np.ones(size), 2 * size), rng.random((size, 2, size))
+        self.task = Task(
+            gamma,
+            Objective(performance, 1.0, None if start is None else self.states[[start]]),
+            Softmax(features=OneHot(count=size), actions=("wait", "go")),
+            rng.normal(0, 0.4, 2 * size),
+            Region.around(np.zeros(2 * size), 2.0, -10, 10),
+            {"default": RadialBasis.spread(size - 1, 2), "one_hot": OneHot(count=size)},
+        )
+
+    def transitions(self):
+        return self.chances
+
+    def reward(self, state, action, next_state):
+        return self.payoffs[state, action, next_state]
+
+
+class Probe(Learner):
+    """Returns a random policy after doing as it is told, and reports where it ran."""
+
+    def __init__(self, seconds: float = 0.0, fail_unless: str | None = None, die: bool = False, marks: str = ""):
+        self.seconds, self.fail_unless, self.die, self.marks = seconds, fail_unless, die, marks
+
+    def learn(self, task, log, rng):
+        if self.marks:
+            (Path(self.marks) / f"{os.getpid()}-{os.getppid()}-{time.time_ns()}").touch()
+        if self.die:
+            os._exit(1)
+        if self.fail_unless and not Path(self.fail_unless).exists():
+            raise RuntimeError("the <b>probe</b> was told to fail")
+        time.sleep(self.seconds)
+        policy = task.policy(rng.normal(size=len(task.behaviour)))
+        return Outcome([Point(1, 0.0, policy, float(log.rewards.mean()))], "budget")
