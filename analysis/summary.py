@@ -25,6 +25,7 @@ LABELS = {
 STOP_REASONS = {
     "budget": "it used all its evaluations",
     "converged": "it stopped moving",
+    "cycle": "its policies began to repeat in a cycle",
     "plateau": "the scores stopped changing",
     "diverged": "the search or its weights grew without bound",
     "stalled": "the paper's comparison never again allowed an update",

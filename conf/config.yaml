@@ -20,3 +20,4 @@ report:
   title: null
   about: ""
   metric: true_objective # the column that comparisons and grid figures show
+  figures: [] # more figures: values, policies, visits, landscape, evidence, ratios, costs

@@ -12,6 +12,7 @@ from offce.logs.log import Log
 from offce.policies.base import Policy
 from offce.search.driver import Optimizer, Search, search
 from offce.search.region import Region
+from offce.search.warm_start import WarmStart
 from offce.task import Task
 from offce.types import Count, Floats
 
@@ -48,13 +49,16 @@ class Learner(ABC):
 
 
 class PolicySearch(Learner):
-    """Scores at most `budget` candidates.
+    """Scores at most `budget` candidates. With `warm_start`, an evaluator that can do policy iteration goes first.
 
     With a guarded evaluator the answer is usable and is estimated above the behaviour policy, or it is the behaviour
     policy and the stop reason says why.
     """
 
-    def __init__(self, search: MakeOptimizer, evaluator: MakeEvaluator, budget: Count = 5000) -> None:
+    def __init__(
+        self, search: MakeOptimizer, evaluator: MakeEvaluator, budget: Count = 5000, warm_start: bool = True
+    ) -> None:
+        self._warm_start = warm_start
         self._make_optimizer, self._make_evaluator, self._budget = search, evaluator, budget
 
     def learn(self, task: Task, log: Log, rng: np.random.Generator) -> Outcome:
@@ -70,7 +74,13 @@ class PolicySearch(Learner):
             return scorer(candidates)
 
         search(self._make_optimizer(task.region, np.random.default_rng(0)), objective, min(WARM_UP, self._budget))
-        found = search(self._make_optimizer(task.region, rng), objective, self._budget)
+        if self._warm_start and len(evaluator.improvements(task.region.mean)):
+            optimizer: Optimizer = WarmStart(
+                task.region, evaluator.improvements, lambda at: self._make_optimizer(at, rng)
+            )
+        else:
+            optimizer = self._make_optimizer(task.region, rng)
+        found = search(optimizer, objective, self._budget)
         outcome = outcome_of(found, task, evaluator.estimates(np.array([point.w for point in found.checkpoints])))
         return _with_evidence(_vetted(outcome, found, task, evaluator) if evaluator.guarded else outcome, evaluator)
 

@@ -73,6 +73,7 @@ class Experiment(BaseModel):
     title: str
     about: str = ""
     metric: str = "true_objective"
+    figures: list[str] = []
     notes: list[str] = []
 
 

@@ -51,13 +51,13 @@ class Plan:
 
 
 def make_plan(experiments: list[Composed]) -> Plan:
-    bases = [Settings.checked(_resolved(composed.config)) for composed in experiments]
+    bases = [Settings.checked(_resolved(composed.config, [])) for composed in experiments]
     sizes = [math.prod(map(len, composed.grid.values())) for composed in experiments]
     refuse_if_too_many(sum(size * base.seeds * len(base.algos) for size, base in zip(sizes, bases, strict=True)))
     plan, count = Plan(bases[0]), 0
     for composed, base in zip(experiments, bases, strict=True):
         report, name = base.report, composed.experiment
-        plan.experiments[name] = Experiment(title=report.title or name, about=report.about, metric=report.metric)
+        plan.experiments[name] = Experiment.model_validate(dict(report) | {"title": report.title or name})
         for settings in _grid_points(composed):
             refuse_if_too_many(count := count + settings.seeds * len(settings.algos))
             _add_point(plan, composed, settings)
@@ -69,22 +69,34 @@ def _grid_points(composed: Composed) -> Iterator[Settings]:
         if key.split(".")[0] in NOT_SWEPT:
             raise InputError(f"{key} does not change a run's result, so it cannot be swept; give it one value")
     base: Config = composed.config | {"grid": {}}
+    for key in composed.overridden:
+        _parent_of(key, copy.deepcopy(base))
     for point in itertools.product(*composed.grid.values()):
         config = copy.deepcopy(base)
         for key, value in zip(composed.grid, point, strict=True):
-            *parents, last = key.split(".")
-            node = config
-            for parent in parents:
-                if isinstance(node.get(parent), str):  # a reference to another node
-                    raise InputError(f"{key} cannot be swept, because {parent} is {node[parent]}; sweep that instead")
-                if not isinstance(node := node.setdefault(parent, {}), dict):
-                    raise InputError(f"unknown key {key}; {parent} has no keys inside it")
-            node[last] = value
-        yield Settings.checked(_resolved(config))
+            _parent_of(key, config)[key.rpartition(".")[2]] = value
+        yield Settings.checked(_resolved(config, _touched(composed)))
 
 
-def _resolved(config: Config) -> Any:
-    if "${" not in repr(config):  # OmegaConf takes milliseconds, which a large grid would feel
+def _parent_of(key: str, config: Config) -> Config:
+    node = config
+    for parent in key.split(".")[:-1]:
+        if isinstance(node.get(parent), str) and "${" in node[parent]:
+            raise InputError(f"{key} cannot be set, because {parent} is {node[parent]}; set it there instead")
+        if not isinstance(node := node.setdefault(parent, {}), dict):
+            raise InputError(f"unknown key {key}; {parent} has no keys inside it, so give it a whole new value")
+    return node
+
+
+def _touched(composed: Composed) -> list[str]:
+    """The algorithms that an override or the grid names. They are checked even if they are not run."""
+    return [key.split(".")[1] for key in [*composed.overridden, *composed.grid] if key.startswith("algo.")]
+
+
+def _resolved(config: Config, touched: list[str]) -> Any:
+    algos, wanted = config.get("algo"), repr([config.get("algos"), touched])
+    used = [node for name, node in algos.items() if repr(name) in wanted] if isinstance(algos, dict) else algos
+    if "${" not in repr(config | {"algo": used}):  # OmegaConf takes milliseconds, which a large grid would feel
         return config
     with one_line_errors():
         return OmegaConf.to_container(OmegaConf.create(config), resolve=True)
@@ -96,8 +108,7 @@ def _add_point(plan: Plan, composed: Composed, settings: Settings) -> None:
     problem_node = completed(settings.problem, "problem")
     problem = problem_of(canonical(problem_node))
     log, log_key = _log_settings(plan, composed.experiment, settings, problem_node, problem)
-    touched = [key.split(".")[1] for key in [*composed.overridden, *composed.grid] if key.startswith("algo.")]
-    algos = {name: _algo(settings, name) for name in [*settings.algos, *touched]}
+    algos = {name: _algo(settings, name) for name in [*settings.algos, *_touched(composed)]}
     plan.configs.setdefault(
         composed.experiment,
         settings.model_dump() | {"grid": composed.grid, "problem": problem_node, "algo": algos},

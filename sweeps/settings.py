@@ -43,6 +43,7 @@ class RaySettings(_Section):
 class ReportSettings(_Section):
     title: Text | None
     about: Text
+    figures: list[Literal["values", "policies", "visits", "landscape", "evidence", "ratios", "costs"]]
     metric: Literal["true_objective", "true_value", "gain_share", "value_share", "estimate", "peak_memory_mb"]
 
 

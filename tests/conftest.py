@@ -1,8 +1,10 @@
 import os
 import subprocess
 import sys
+import time
 from pathlib import Path
 
+import pandas as pd
 import pytest
 from threadpoolctl import threadpool_limits
 
@@ -11,6 +13,26 @@ from offce.problems.random_mdp import RandomMDP
 from sweeps.run import main
 
 ROOT = Path(__file__).parent.parent
+TOY = (
+    "problem=random_mdp",
+    "problem._target_=toys.SmallMDP",
+    "log.length=50",
+    "algo.probe._target_=toys.Probe",
+    "algos=[probe]",
+)
+
+
+def stored(folder):
+    """runs.parquet, timings aside."""
+    runs = pd.read_parquet(folder / "runs.parquet")
+    return runs.drop(columns="search_seconds").assign(w=runs.w.map(list))
+
+
+def wait_for(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "timed out"
+        time.sleep(0.05)
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -5,7 +5,7 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
-from conftest import ROOT
+from conftest import ROOT, stored
 from toys import SmallMDP
 
 import offce
@@ -14,11 +14,6 @@ from sweeps.run import sweep
 SMALL = "+exp=random_mdp", "seeds=3", "budget=100", "log.length=300"
 COLUMNS = """run_id algo seed status error stop_reason w estimate true_objective behaviour_objective best_objective
 true_value behaviour_value evaluations simulator_calls search_seconds"""
-
-
-def stored(folder):
-    runs = pd.read_parquet(folder / "runs.parquet")
-    return runs.drop(columns="search_seconds").assign(w=runs.w.map(list))
 
 
 def test_results_are_the_same_with_or_without_ray_and_on_any_number_of_workers(launch, tmp_path, no_figures):

@@ -38,6 +38,24 @@ class SmallMDP(FiniteProblem):
         return self.payoffs[state, action, next_state]
 
 
+class Whereabouts(Learner):
+    """Reports which file, and where in it, the memory of the log's states is mapped from (Linux)."""
+
+    def __init__(self, copy: int = 0):
+        self.copy = copy
+
+    def learn(self, task, log, rng):
+        address = log.states.ctypes.data
+        for line in Path("/proc/self/maps").read_text().splitlines():
+            span, access, offset, _, inode, *_ = line.split()
+            start, end = (int(part, 16) for part in span.split("-"))
+            if start <= address < end:
+                place = {"shared": "s" in access, "inode": int(inode), "offset": int(offset, 16) + address - start}
+        time.sleep(0.02)
+        facts = place | {"writeable": log.states.flags.writeable, "pid": os.getpid()}
+        return Outcome([Point(1, 0.0, task.policy(task.behaviour), rng.random())], "budget", facts)
+
+
 class Probe(Learner):
     """Returns a random policy after doing as it is told, and reports where it ran."""
 

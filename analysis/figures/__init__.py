@@ -2,19 +2,31 @@
 
 from collections.abc import Iterator
 
-from analysis.figures import curves, grids
+from analysis.figures import costs, curves, evidence, grids, profiles
 from analysis.figures.style import Plot, styled
 from analysis.results import Results
 
 __all__ = ["Plot", "plots"]
-_MAKERS = (grids.sensitivity, grids.heat_maps, curves.progress)
+ALWAYS = ("sensitivity", "heat_maps", "curves")
+FIGURES = {
+    "sensitivity": grids.sensitivity,
+    "heat_maps": grids.heat_maps,
+    "curves": curves.progress,
+    "values": profiles.values,
+    "policies": profiles.policies,
+    "visits": profiles.visits,
+    "landscape": profiles.landscape,
+    "evidence": evidence.result_against_evidence,
+    "ratios": evidence.estimate_against_ratio,
+    "costs": costs.costs,
+}
 
 
 def plots(results: Results) -> Iterator[Plot]:
     """Every figure of the report, each named after its experiment."""
     for experiment in results.experiments:
         part = results.only(experiment)
-        for make in _MAKERS if len(part.ok) else ():
+        for name in dict.fromkeys([*ALWAYS, *part.experiments[experiment].figures]) if len(part.ok) else ():
             with styled():
-                made = list(make(part))
+                made = list(FIGURES[name](part)) if name in FIGURES else []
             yield from (Plot(f"{experiment}-{plot.name}", plot.caption, plot.figure) for plot in made)

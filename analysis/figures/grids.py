@@ -25,11 +25,15 @@ def sensitivity(results: Results) -> Iterator[Plot]:
         return
     figure, grid = panels(1, len(keys), sharey=True)
     for axes, key in zip(grid[0], keys, strict=True):
-        _draw_lines(axes, results.ok, key, metric)
+        # A method that varies only with keys of its own is shown in their panels.
+        absent = results.ok[key].isna() & results.ok[keys].notna().any(axis=1)
+        _draw_lines(axes, results.ok[~absent], key, metric)
     grid[0, 0].set_ylabel(LABELS[metric])
     legend(figure)
-    caption = "Means over seeds, with 95% intervals. A method on which a key has no bearing is a level line."
-    if len(keys) > 1:
+    caption = "Means over seeds, with 95% intervals."
+    if results.ok[keys].isna().all(axis=1).any():
+        caption += " A method on which the grid has no bearing is a level line."
+    if (results.ok[keys].notna().sum(axis=1) > 1).any():
         caption += " In each panel, a seed's result is its mean over the other keys."
     yield Plot("sensitivity", caption, figure)
 

@@ -84,9 +84,9 @@ def look(algo: str) -> dict[str, Any]:
     return {"color": colour, "marker": marker, "label": algo}
 
 
-def panels(rows: int, columns: int, height: float = 3.2, **options: Any) -> tuple[Figure, Any]:
+def panels(rows: int, columns: int, height: float = 3.2, wide: bool = False, **options: Any) -> tuple[Figure, Any]:
     """A figure and its axes (rows, columns)."""
-    figure = Figure(figsize=(WIDTH if columns > 1 else 0.75 * WIDTH, rows * height + 0.5), layout="constrained")
+    figure = Figure(figsize=(WIDTH if wide or columns > 1 else 0.75 * WIDTH, rows * height + 0.5), layout="constrained")
     return figure, figure.subplots(rows, columns, squeeze=False, **options)
 
 

@@ -6,3 +6,6 @@ search:
 evaluator:
   _target_: offce.estimate.automatic.evaluator
   _partial_: true
+  method: auto
+  features: default
+  lam: 0.0

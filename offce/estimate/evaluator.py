@@ -48,6 +48,10 @@ class Evaluator(ABC):
     def values(self, w: Floats, states: Floats) -> Floats:
         """One policy's estimated value at each of these states."""
 
+    def improvements(self, w: Floats) -> Floats:
+        """Candidates that a step of policy iteration from w suggests, if this evaluator can take one."""
+        return np.empty((0, len(w)))
+
     def diagnostics(self, w: Floats) -> dict[str, float]:
         """Figures by which to judge one policy's estimate."""
         return {"behaviour_estimate": self.behaviour_estimate()}

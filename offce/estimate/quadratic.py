@@ -13,14 +13,16 @@ from offce.arrays import solve_each
 from offce.errors import InputError
 from offce.estimate.evaluator import Evaluator
 from offce.estimate.guards import TINY
+from offce.estimate.regressions import mapped_products, next_products, on_products, pairs_of
 from offce.logs.log import Log
 from offce.policies.features import Polynomial
 from offce.policies.gaussian import LinearGaussian
 from offce.task import Task
-from offce.types import Floats, Ints
+from offce.types import Floats
 
 SQUARINGS = 6  # the growth of γCᵀM is read between its 64th and its 128th power
-BLOCK_ROWS = 20_000
+DOUBT = 2.0  # 1 is the Bayesian predictive variance; twice that allows for the search that follows
+STEP_LENGTHS = (1, 0.7, 0.5, 0.3, 0.15, 0.07, 0.03, 0)
 
 
 class QuadraticActionValue(Evaluator):
@@ -36,25 +38,32 @@ class QuadraticActionValue(Evaluator):
         actions = np.asarray(log.actions, np.float64)
         self._action_shift = actions.mean(axis=0) * terms.linear
         self._action_scale = np.where(np.ptp(actions, axis=0) > 0, actions.std(axis=0), 1.0)
-        units = terms.model_copy(update={"quadratic": False, "linear": True})(log.states)
+        to_units = terms.model_copy(update={"quadratic": False, "linear": True})
+        units, onward = to_units(log.states), to_units(log.next_states) * ~log.terminated[:, None]
         joint = np.hstack([units, (actions - self._action_shift) / self._action_scale])
         self._unit_moments = units.T @ units / len(log)
-        self._state_pairs, self._joint_pairs = (_pairs(part.shape[1], terms.linear) for part in (units, joint))
-        self._reward_weights, self._next_weights = self._regress(joint, log, ridge)
-
-    def _regress(self, joint: Floats, log: Log, ridge: float) -> tuple[Floats, Floats]:
-        """θ_r and M."""
+        self._state_pairs, self._joint_pairs = (pairs_of(part.shape[1], terms.linear) for part in (units, joint))
+        self._reward_weights = on_products(joint, self._joint_pairs, log.rewards[:, None], ridge)[:, 0]
+        # More noise is a penalty only where the reward curves downward in the state.
         first, second = self._joint_pairs
-        gram, cross = np.zeros((len(first), len(first))), np.zeros((len(first), 1 + self._features.shape[1]))
-        for start in range(0, len(log), BLOCK_ROWS):
-            part = slice(start, start + BLOCK_ROWS)
-            products = joint[part, first] * joint[part, second]
-            onward = self._features[self._visits.target[part]] * ~log.terminated[part, None]
-            gram += products.T @ products
-            cross += products.T @ np.column_stack([log.rewards[part], onward])
-        # The ridge is relative, so that it does not depend on the state's units.
-        weights = np.linalg.solve(gram + ridge * np.diag(gram.diagonal() + (gram.diagonal() == 0)), cross)
-        return np.ascontiguousarray(weights[:, 0]), np.ascontiguousarray(weights[:, 1:])
+        curvature = self._reward_weights[(first == second) & (first > 0) & (first < units.shape[1])]
+        doubt = DOUBT * (guarded and curvature @ units[:, 1:].var(axis=0) < 0)
+        self._next_weights = next_products(joint, self._joint_pairs, onward, self._state_pairs, ridge, doubt)
+
+    def improvements(self, w: Floats) -> Floats:
+        """Steps of several lengths toward the greedy policy of w's action value, with w's noise and with less."""
+        gains, std = self._policy_class.split(w[None])
+        x, size = self._solve(gains @ self._unit_map, std)[0][:, 0], self._unit_map.shape[1]
+        form = np.zeros((size + len(self._action_scale),) * 2)
+        form[self._joint_pairs] = self._reward_weights + self._task.gamma * self._next_weights @ x
+        form += form.T
+        if not np.isfinite(form).all() or np.linalg.eigvalsh(form[size:, size:])[-1] >= 0:
+            return np.empty((0, len(w)))  # Q has no peak in the action
+        greedy = -np.linalg.solve(form[size:, size:], form[size:, :size]) * self._action_scale[:, None]
+        greedy[:, 0] += self._action_shift
+        target, spreads = (greedy @ np.linalg.pinv(self._unit_map)).ravel(), w[gains.size :]
+        moved = [gains.ravel() + step * (target - gains.ravel()) for step in STEP_LENGTHS]
+        return np.array([np.append(row, share * spreads) for row in moved for share in (1.0, 0.25)])
 
     def values(self, w: Floats, states: Floats) -> Floats:
         gains, std = self._policy_class.split(w[None])
@@ -80,9 +89,7 @@ class QuadraticActionValue(Evaluator):
         lanes, _, size = gains.shape
         scaled = (gains - np.outer(self._action_shift, np.arange(size) == 0)) / self._action_scale[:, None]
         to_joint = np.concatenate([np.broadcast_to(np.eye(size), (lanes, size, size)), scaled], axis=1)
-        (i, j), (p, q) = self._joint_pairs, self._state_pairs
-        at_p, at_q = to_joint[:, :, p], to_joint[:, :, q]
-        expectations: Floats = at_p[:, i] * at_q[:, j] + (at_q * (p != q))[:, i] * at_p[:, j]
+        expectations, (i, j) = mapped_products(to_joint, self._joint_pairs, self._state_pairs), self._joint_pairs
         expectations[:, (i == j) & (i >= size), 0] += (std / self._action_scale) ** 2
         return expectations
 
@@ -94,13 +101,6 @@ class QuadraticActionValue(Evaluator):
         centred = gains - np.outer((low + high) / 2, np.arange(gains.shape[2]) == 0)
         spread = np.sqrt(((centred @ self._unit_moments) * centred).sum(axis=2) + std**2)
         return np.asarray(np.maximum(spread / np.where(high > low, (high - low) / 2, np.inf) - 1, 0.0).sum(axis=1))
-
-
-def _pairs(size: int, linear: bool) -> tuple[Ints, Ints]:
-    """Which two entries of a vector that starts with 1 make each feature, in the order of Polynomial."""
-    first, second = np.triu_indices(size)
-    kept = linear | (first > 0) | (second == 0)
-    return first[kept].astype(np.int64), second[kept].astype(np.int64)
 
 
 def _unit_map(policy_class: LinearGaussian, terms: Polynomial) -> Floats:

@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from pydantic import InstanceOf
 
 from offce.errors import InputError, finite_array
 from offce.logs.log import Label, Log
-from offce.policies.features import Features, Stored
+from offce.policies.features import FeatureMap, Features, Stored
 from offce.types import Floats, Ints
 
 
@@ -23,7 +24,7 @@ class Ratios:
 
 
 class PolicyClass(Stored):
-    features: Features
+    features: Features | InstanceOf[FeatureMap]
 
     @property
     @abstractmethod

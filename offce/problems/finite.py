@@ -9,12 +9,14 @@ from scipy.sparse.linalg import spsolve
 
 from offce.arrays import distinct_rows
 from offce.compiled import kernel
+from offce.errors import InputError
 from offce.learn import Outcome
 from offce.logs.log import Log, unbroken_log
 from offce.policies.base import Policy
 from offce.problems.base import Benchmark, Truth
 from offce.types import Floats, Ints
 
+ROUNDING = 1e-13
 DENSE_SHARE = 0.1  # a matrix fuller than this is quicker dense
 
 
@@ -87,7 +89,23 @@ class FiniteProblem(Benchmark):
         return unbroken_log(self.states[path], actions, rewards, np.log(chances[path[:-1], actions]), labels)
 
     def details(self, log: Log, outcome: Outcome) -> dict[str, float | Floats]:
-        return {"coverage": len(distinct_rows(log.states)[0]) / len(self.states)}
+        coverage = len(distinct_rows(log.states)[0]) / len(self.states)
+        return {"coverage": coverage, "best_value": float(self.optimal_action_values.max(axis=1).mean())}
+
+    @cached_property
+    def optimal_action_values(self) -> Floats:
+        """Q* (S, A), by policy iteration."""
+        count, gamma = len(self.states), self.task.gamma
+        first_rows = np.arange(count) * (len(self._mean_rewards) // count)
+        rows = first_rows
+        while True:
+            values = self._discounted(self._moves[rows], self._mean_rewards[rows], gamma)
+            action_values = self._mean_rewards + gamma * (self._moves @ values)
+            best = first_rows + action_values.reshape(count, -1).argmax(axis=1)
+            better = action_values[best] - action_values[rows] > ROUNDING * np.abs(action_values).max()
+            if not better.any():
+                return np.asarray(action_values.reshape(count, -1))
+            rows = np.where(better, best, rows)
 
     def _mean_performance(self, values: Floats, weights: Floats) -> float:
         counted = weights > 0
@@ -101,7 +119,11 @@ class FiniteProblem(Benchmark):
 
     @cached_property
     def _sparse_moves(self) -> sparse.csr_array:
-        return sparse.csr_array(self.transitions())
+        moves, count = sparse.csr_array(self.transitions()), len(self.states)
+        shape = count * len(self.task.policy(self.task.behaviour).actions or ()), count
+        if moves.shape != shape or not np.allclose(moves.sum(axis=1), 1) or moves.data.min() < 0:
+            raise InputError(f"transitions() must have shape {shape}, with a distribution in each row")
+        return moves
 
     @cached_property
     def _moves(self) -> Floats | sparse.csr_array:
@@ -109,10 +131,19 @@ class FiniteProblem(Benchmark):
         return moves.toarray() if moves.nnz > DENSE_SHARE * np.prod(moves.shape) else moves
 
     @cached_property
+    def largest_reward(self) -> float:
+        """In size, among the transitions that can happen."""
+        return float(np.abs(self._possible_rewards()).max())
+
+    @cached_property
     def _mean_rewards(self) -> Floats:
+        moves = self._sparse_moves
+        return np.add.reduceat(moves.data * self._possible_rewards(), moves.indptr[:-1])
+
+    def _possible_rewards(self) -> Floats:
         moves = self._sparse_moves.tocoo()
         state, action = np.divmod(moves.row, moves.shape[0] // moves.shape[1])
-        return np.bincount(moves.row, moves.data * self.reward(state, action, moves.col)).astype(np.float64)
+        return self.reward(state, action, moves.col)
 
 
 @kernel

@@ -33,6 +33,19 @@ class Gaussian:
     def first(cls, region: Region) -> "Gaussian":
         return cls(region.mean, np.diag(region.std**2), np.diag(region.std))
 
+    def toward(self, points: Floats, weights: Floats, rate: float, diagonal: bool) -> "Gaussian":
+        """Move `rate` of the way to the Gaussian that fits these points, whose weights add up to 1."""
+        centre = weights @ points
+        scatter = (weights * (points - centre).T) @ (points - centre)
+        scatter = np.diag(scatter.diagonal()) if diagonal else scatter
+        return self.of(self.mean + rate * (centre - self.mean), self.covariance + rate * (scatter - self.covariance))
+
+    def log_density(self, points: Floats) -> Floats:
+        """Up to a constant that depends only on the dimension."""
+        values, vectors = np.linalg.eigh(self.covariance)
+        values = np.maximum(values, max(ROUNDING * values[-1], 1e-200))
+        return -0.5 * (((points - self.mean) @ vectors) ** 2 @ (1 / values) + np.log(values).sum())
+
 
 class MixtureSampler:
     """Draw number j depends on the seed and on j, not on how the draws are cut into batches."""

@@ -1,0 +1,1 @@
+_target_: offce.baselines.greedy_gq.GreedyGQ

@@ -1,0 +1,4 @@
+_target_: offce.baselines.simulated.SimulatorSearch
+search:
+  _target_: offce.search.mras.MRAS
+  _partial_: true

@@ -1,0 +1,5 @@
+# An ablation: offce's search, on the paper's evaluator.
+_target_: offce.learn.PolicySearch
+warm_start: false
+search: ${algo.offce.search}
+evaluator: ${algo.offce_paper.evaluator}

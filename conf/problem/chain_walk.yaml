@@ -1,0 +1,1 @@
+_target_: offce.problems.chain_walk.ChainWalk

@@ -1,0 +1,1 @@
+_target_: offce.problems.self_drive.SelfDrive

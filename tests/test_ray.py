@@ -1,0 +1,123 @@
+"""Real Ray processes on this machine, and what happens when they die."""
+
+import os
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from conftest import ROOT, TOY, stored, wait_for
+
+from sweeps.run import sweep
+
+pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
+
+
+def session(leader):
+    """The live processes that the sweep with this process id started."""
+    members = []
+    for path in Path("/proc").glob("[0-9]*/stat"):
+        try:
+            state, _, _, session_id = path.read_text().rpartition(")")[2].split()[:4]
+        except OSError:
+            continue
+        if int(session_id) == leader and state != "Z":
+            members.append(path.parent)
+    return members
+
+
+def listening_addresses(processes):
+    owned = set()
+    for process in processes:
+        for link in process.glob("fd/*"):
+            owned.add(os.path.realpath(link).rpartition("[")[2].rstrip("]"))
+    tables = [path.read_text().splitlines()[1:] for path in Path("/proc/net").glob("tcp*")]
+    rows = [line.split() for table in tables for line in table]
+    return {row[1].partition(":")[0] for row in rows if row[3] == "0A" and row[9] in owned}
+
+
+def test_ctrl_c_and_sigkill_lose_nothing_and_leave_nothing_running(launch, tmp_path, no_figures):
+    arguments, folder = (*TOY, "seeds=30", "algo.probe.seconds=0.2"), tmp_path / "r"
+    kept = {}
+    for stop, status in ((signal.SIGINT, 130), (signal.SIGKILL, -9)):
+        process = launch(*arguments, "ray.workers=2", "out=r")
+        wait_for(lambda enough=len(kept) + 4: len(list(folder.glob("runs/*.json"))) >= enough)
+        addresses = listening_addresses(session(process.pid))
+        assert addresses
+        assert addresses <= {"0100007F", "0000000000000000FFFF00000100007F"}  # 127.0.0.1, plain or within IPv6
+        (os.killpg if stop == signal.SIGINT else os.kill)(process.pid, stop)
+        assert process.wait() == status
+        wait_for(lambda leader=process.pid: not session(leader), 60)
+        assert "Traceback" not in process.stdout.read()
+        kept |= {path: path.stat().st_ino for path in folder.glob("runs/*.json") if path not in kept}
+    assert len(kept) < 30
+
+    sweep(*arguments, "ray=off", f"out={folder}")
+    assert {path: path.stat().st_ino for path in kept} == kept
+    sweep(*arguments, "ray=off", f"out={tmp_path / 'unbroken'}")
+    pd.testing.assert_frame_equal(stored(folder), stored(tmp_path / "unbroken"))
+
+
+def test_runs_share_one_copy_of_a_log_and_a_run_that_kills_its_worker_fails_alone(launch, tmp_path):
+    experiments = {
+        "shared": "{seeds: 30, algos: [where], grid: {algo.where.copy: [1, 2, 3, 4, 5, 6, 7, 8]}}",
+        "fatal": "{seeds: 1, algos: [probe], algo: {probe: {die: true}}}",
+    }
+    (tmp_path / "conf/exp").mkdir(parents=True)
+    for name, text in experiments.items():
+        (tmp_path / f"conf/exp/{name}.yaml").write_text(f"# @package _global_\n{text}")
+    arguments = *TOY[:4], "algo.where._target_=toys.Whereabouts", "log.length=30000", "ray.workers=2", "out=r"
+    process = launch("--config-dir=conf", "-m", "+exp=shared,fatal", *arguments)
+    output = process.communicate()[0]
+    assert process.returncode == 1, output
+    runs = pd.read_parquet(tmp_path / "r/runs.parquet")
+    assert runs.error[runs.algo == "probe"].tolist() == ["its worker died, 4 times over"]
+
+    runs = runs[runs.algo == "where"]
+    assert (runs.status == "ok").sum() == 240
+    assert runs.shared.all()
+    assert not runs.writeable.any()
+    by_log = runs.groupby("seed")[["inode", "offset", "pid"]].nunique()
+    assert (by_log[["inode", "offset"]] == 1).all(axis=None)
+    assert by_log.pid.max() > 1
+    assert runs.offset.nunique() < 20, "the store's memory is used again, so finished logs were released"
+
+
+def test_two_nodes_survive_the_death_of_a_worker_and_of_a_node(tmp_path, no_figures):
+    marks = tmp_path / "marks"
+    marks.mkdir()
+    (tmp_path / "ray_bootstrap_config.yaml").write_text("{}")
+    arguments = *TOY, "seeds=40", "algo.probe.seconds=0.25", f"algo.probe.marks={marks}"
+    environment = os.environ | {"HOME": str(tmp_path), "PYTHONPATH": os.pathsep.join([str(ROOT), *sys.path])}
+    line = [sys.executable, ROOT / "tests/two_nodes.py", marks, *arguments, f"out={tmp_path / 'cluster'}"]
+    finished = subprocess.run(line, env=environment, cwd=tmp_path, capture_output=True, text=True, timeout=300)
+    assert finished.returncode == 0, finished.stdout + finished.stderr
+    starts = [path.name.split("-") for path in marks.iterdir()]
+    assert len({node for _, node, _ in starts}) == 2
+    assert len(starts) > 40, "some run was cut off and started again"
+    sweep(*arguments, "ray=off", f"out={tmp_path / 'off'}")
+    pd.testing.assert_frame_equal(stored(tmp_path / "cluster"), stored(tmp_path / "off"))
+
+
+def test_two_sweeps_aimed_at_one_folder_take_turns(launch, tmp_path):
+    marks = tmp_path / "marks"
+    marks.mkdir()
+    arguments = *TOY, "algo.probe.seconds=0.2", f"algo.probe.marks={marks}", "ray=off", "out=r"
+    for process in [launch(*arguments, "seed=0"), launch(*arguments, "seed=5")]:
+        output = process.communicate()[0]
+        assert process.returncode == 0, output
+    assert stored(tmp_path / "r").seed.tolist() == list(range(15))
+    assert len(list(marks.iterdir())) == 15
+
+
+def test_the_cluster_files_fit_rays_schema():
+    code = """
+import sys, yaml
+from ray.autoscaler._private.util import prepare_config, validate_config
+for name in sys.argv[1:]:
+    validate_config(prepare_config(yaml.safe_load(open(f"conf/cluster/{name}.yaml"))))
+"""
+    checked = subprocess.run([sys.executable, "-c", code, "machines", "aws"], cwd=ROOT, capture_output=True, text=True)
+    assert checked.returncode == 0, checked.stderr
