@@ -2,25 +2,19 @@
 
 import re
 import shlex
-from base64 import b64encode
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
-from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from analysis.figures import plots
+from analysis.pages import image, render
 from analysis.results import Results, load, setting, setting_keys
 from analysis.statistics import paired_differences
 from analysis.summary import LABELS, plus_or_minus, readable, remarks, short_key, stop_meanings, summary
 from analysis.tables import text_rows
-from offce.records import FORMAT_VERSION, Folder
+from offce.records import Folder
 
-MAX_ROWS = 200
 MAX_FAILURES = 20
-TEMPLATES = Environment(
-    loader=FileSystemLoader(Path(__file__).parent), autoescape=True, undefined=StrictUndefined, trim_blocks=True
-)
 
 
 def rebuild(folder: Folder) -> Results:
@@ -28,9 +22,8 @@ def rebuild(folder: Folder) -> Results:
     folder.write_tables(results.runs, results.curves, summary(results))
     sections = [_section(results.only(name), folder) for name in results.experiments]
     commands = [(sweep, shlex.join(["python", "-m", "sweeps.run", *sweep.arguments])) for sweep in results.sweeps]
-    page = TEMPLATES.get_template("report.html").render(
-        sections=sections, commands=commands, damaged=results.damaged, version=FORMAT_VERSION, max_rows=MAX_ROWS
-    )
+    title = ", ".join(experiment.title for experiment in results.experiments.values())
+    page = render("report.html", title, sections=sections, commands=commands, damaged=results.damaged)
     folder.write_report(page)
     return results
 
@@ -41,7 +34,7 @@ def _section(results: Results, folder: Folder) -> dict[str, Any]:
         name, png = re.sub(r"[^\w.-]", "_", plot.name)[:200], plot.render("png")
         folder.write_figure(f"{name}.png", png)
         folder.write_figure(f"{name}.pdf", plot.render("pdf"))
-        images.append({"name": name, "caption": plot.caption, "data": b64encode(png).decode()})
+        images.append(image(plot, png))
     failed = results.runs[results.runs.status == "failed"].groupby("error", sort=False).run_id
     return {
         "experiment": next(iter(results.experiments.values())),

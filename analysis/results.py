@@ -11,7 +11,18 @@ import pandas as pd
 
 from offce.records import Experiment, Folder, Record, RunSpec, Sweep, policy_path
 
-TEXT_COLUMNS = ["run_id", "experiment", "algo", "status", "error", "stop_reason", "note", "policy"]
+TEXT_COLUMNS = [
+    "run_id",
+    "experiment",
+    "algo",
+    "status",
+    "error",
+    "stop_reason",
+    "note",
+    "verdict",
+    "reasons",
+    "policy",
+]
 FIGURES = [
     "estimate",
     "true_objective",
@@ -22,6 +33,7 @@ FIGURES = [
     "evaluations",
     "simulator_calls",
     "search_seconds",
+    "gain_lower_bound",
 ]
 CURVE_COLUMNS = ["evaluations", "seconds", "estimate", "true_objective", "true_value"]
 NO_GAIN = 1e-3  # a possible gain below this share of the behaviour policy's score is too small to take shares of
@@ -85,6 +97,11 @@ def load(path: str | Path) -> Results:
     runs = pd.DataFrame(map(_row, records.values()), columns=[*TEXT_COLUMNS, "seed", "w", *FIGURES, *extra])
     runs = runs.astype(dict.fromkeys(TEXT_COLUMNS, "string") | dict.fromkeys(FIGURES + extra, float) | {"seed": int})
     runs = _with_shares(runs)
+    runs["improved"] = runs.verdict.map({"improved": 1.0, "inconclusive": 0.0}).astype(float)
+    true_gain = runs.true_objective - runs.behaviour_objective
+    runs["bound_holds"] = (
+        (runs.gain_lower_bound <= true_gain + 1e-12).astype(float).where((runs.gain_lower_bound + true_gain).notna())
+    )
     figures = [name for name in runs if name not in [*TEXT_COLUMNS, "seed", "w"]]
     first = ["run_id", "experiment", "algo", "seed", *points]
     runs = _with_points(runs, points)[first + [name for name in runs if name not in first]]
@@ -155,7 +172,8 @@ def _with_points(table: pd.DataFrame, points: pd.DataFrame) -> pd.DataFrame:
 
 
 def _row(record: Record) -> dict[str, Any]:
-    return record.figures | vars(record) | {"policy": policy_path(record.run_id) if record.has_policy else None}
+    policy = policy_path(record.run_id) if record.has_policy else None
+    return record.figures | vars(record) | {"policy": policy, "reasons": " ".join(record.reasons) or None}
 
 
 def _with_shares(runs: pd.DataFrame) -> pd.DataFrame:

@@ -15,6 +15,7 @@ LABELS = {
     "true_value": "true value",
     "value_share": "share of possible value",
     "estimate": "own estimate",
+    "improved": "share judged improved",
     "evaluations": "evaluations",
     "simulator_calls": "simulator calls",
     "search_seconds": "seconds",
@@ -25,6 +26,7 @@ LABELS = {
 STOP_REASONS = {
     "budget": "it used all its evaluations",
     "converged": "it stopped moving",
+    "policy_iteration": "the policy is a table, so cautious policy iteration took the search's place",
     "cycle": "its policies began to repeat in a cycle",
     "plateau": "the scores stopped changing",
     "diverged": "the search or its weights grew without bound",
@@ -61,8 +63,14 @@ def readable(results: Results) -> pd.DataFrame:
     by_value = results.metric in ("true_value", "value_share")
     scores = ["true_value", "value_share", "true_objective"] if by_value else ["true_objective", "gain_share"]
     for name in dict.fromkeys([*scores, results.metric, "estimate"]):
-        if name in table and table[name].notna().any():
+        if name != "improved" and name in table and table[name].notna().any():
             shown[LABELS[name]] = list(map(plus_or_minus, table[name], table[f"{name}_high"] - table[name]))
+    if table.improved.notna().any():
+        shown["verdict improved"] = [f"{share:.0%}" if pd.notna(share) else None for share in table.improved]
+        if results.metric == "improved":
+            shown["bound holds"] = [f"{share:.0%}" if pd.notna(share) else None for share in table.bound_holds]
+        if results.metric in ("improved", "estimate"):
+            shown["gain at least"] = table.gain_lower_bound.map(lambda bound: float(f"{bound:.3g}"))
     if table.simulator_calls.sum():
         shown[LABELS["simulator_calls"]] = table.simulator_calls.round()
     shown["seconds"] = table.search_seconds.map(lambda seconds: float(f"{seconds:.2g}"))

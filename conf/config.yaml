@@ -7,10 +7,11 @@ out: null # the results folder; by default a new one under results/
 seed: 0 # the first seed
 seeds: 10 # how many seeds
 algos: [offce] # which entries of algo to run
+verdicts: [offce] # which of them also get a verdict from held-out rows, at the cost of two more searches
 budget: null # evaluations for every algorithm, in place of its own budget
 log:
   length: null # transitions to simulate, or to take from the start of the file
-  path: null # a log file, for +exp=logged
+  path: null # a log file, for +exp=logged; the column options of `offce fit` are keys here too
 grid: {} # lists of values by config key; every combination is run
 time_limit: null # seconds allowed for one run
 measure_memory: false # repeat every tenth seed under tracemalloc
@@ -20,4 +21,4 @@ report:
   title: null
   about: ""
   metric: true_objective # the column that comparisons and grid figures show
-  figures: [] # more figures: values, policies, visits, landscape, evidence, ratios, costs
+  figures: [] # more figures: values, policies, visits, landscape, evidence, ratios, bounds, costs

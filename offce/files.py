@@ -1,8 +1,11 @@
 """Writing files so that a crash or a full disk leaves the old content or the new, never part of either."""
 
+import json
+import math
 import os
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -32,3 +35,14 @@ def csv_text(table: pd.DataFrame) -> str:
 
     words = {name: column.map(inert) for name, column in table.items() if column.dtype.kind not in "biuf"}
     return str(table.assign(**words).rename(columns=inert).to_csv(index=False, lineterminator="\n"))
+
+
+def json_text(content: Any) -> str:
+    """Strict JSON: a number that is not finite becomes null."""
+
+    def finite(node: Any) -> Any:
+        if isinstance(node, dict):
+            return {key: finite(value) for key, value in node.items()}
+        return None if isinstance(node, float) and not math.isfinite(node) else node
+
+    return json.dumps(finite(content), indent=1, allow_nan=False)

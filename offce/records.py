@@ -56,6 +56,8 @@ class Record(RunSpec):
     traceback: str | None = None
     stop_reason: str | None = None
     note: str | None = None
+    verdict: Literal["improved", "inconclusive"] | None = None
+    reasons: list[str] = []
     w: list[Number] | None = None
     has_policy: bool = False
     figures: dict[str, Number] = {}

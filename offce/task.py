@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from offce.categories import Categories
 from offce.errors import InputError, suggest
 from offce.estimate.objective import Objective
 from offce.policies.base import Policy, PolicyClass
@@ -25,6 +26,8 @@ class Task:
     region: Region
     feature_sets: Mapping[str, FeatureMap]
     state_names: tuple[str, ...] = ()
+    state_categories: Categories = ()
+    action_names: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         if self.behaviour.shape != (self.policy_class.dimension,):
@@ -35,5 +38,5 @@ class Task:
             raise InputError(f"this problem has no features called {name}; {suggest(name, self.feature_sets)}")
         return self.feature_sets[name]
 
-    def policy(self, w: Floats) -> Policy:
-        return Policy(self.policy_class, w, self.state_names)
+    def policy(self, w: Floats, policy_class: PolicyClass | None = None) -> Policy:
+        return Policy(policy_class or self.policy_class, w, self.state_names, self.state_categories, self.action_names)

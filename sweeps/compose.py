@@ -87,7 +87,7 @@ def _compose(
     inside: tuple[str, ...],
 ) -> list[Composed]:
     for group, name in pick.items():
-        if name not in options(group, folders):
+        if not any((folder / group / f"{name}.yaml").is_file() for folder in folders):
             kind = "experiment" if group == "exp" else f"{group} option"
             raise InputError(f"unknown {kind} {name}; {suggest(name, options(group, folders))}")
     experiment = pick.get("exp") or pick["problem"]

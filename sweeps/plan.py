@@ -16,8 +16,9 @@ import numpy as np
 from omegaconf import OmegaConf
 
 from offce.errors import InputError, suggest
+from offce.logs.describe import reading_lines
 from offce.logs.log import Log
-from offce.logs.plain import read_log
+from offce.logs.read import read_log
 from offce.problems.base import Benchmark, Problem
 from offce.records import Experiment, Planned, RunSpec
 from sweeps.compose import Composed, Config, one_line_errors, refuse_if_too_many
@@ -37,7 +38,7 @@ class Plan:
     experiments: dict[str, Experiment] = field(default_factory=dict)
     cells: dict[str, Planned] = field(default_factory=dict)
     runs_by_log: dict[tuple[str, int | None], list[Run]] = field(default_factory=dict)
-    files: dict[tuple[Path, int | None], tuple[Log, str]] = field(default_factory=dict)
+    files: dict[str, tuple[Log, str]] = field(default_factory=dict)
 
     @property
     def runs(self) -> list[Run]:
@@ -46,7 +47,7 @@ class Plan:
     def log_of(self, run: Run) -> Log:
         log, problem = run.spec.settings["log"], problem_of(canonical(run.spec.settings["problem"]))
         if not isinstance(problem, Benchmark):
-            return self.files[Path(log["path"]), log["length"]][0]
+            return self.files[canonical({key: log[key] for key in log if key != "digest"})][0]
         return problem.simulate(problem.task.behaviour, log["length"], np.random.default_rng([run.seed, LOG_STREAM]))
 
 
@@ -94,7 +95,7 @@ def _touched(composed: Composed) -> list[str]:
 
 
 def _resolved(config: Config, touched: list[str]) -> Any:
-    algos, wanted = config.get("algo"), repr([config.get("algos"), touched])
+    algos, wanted = config.get("algo"), repr([config.get("algos"), config.get("verdicts"), touched])
     used = [node for name, node in algos.items() if repr(name) in wanted] if isinstance(algos, dict) else algos
     if "${" not in repr(config | {"algo": used}):  # OmegaConf takes milliseconds, which a large grid would feel
         return config
@@ -108,15 +109,17 @@ def _add_point(plan: Plan, composed: Composed, settings: Settings) -> None:
     problem_node = completed(settings.problem, "problem")
     problem = problem_of(canonical(problem_node))
     log, log_key = _log_settings(plan, composed.experiment, settings, problem_node, problem)
-    algos = {name: _algo(settings, name) for name in [*settings.algos, *_touched(composed)]}
+    algos = {name: _algo(settings, name) for name in [*settings.algos, *settings.verdicts, *_touched(composed)]}
     plan.configs.setdefault(
         composed.experiment,
         settings.model_dump() | {"grid": composed.grid, "problem": problem_node, "algo": algos},
     )
     for name in settings.algos:
-        if isinstance(_learner(canonical(algos[name])), LEARNERS[1]) and not isinstance(problem, Benchmark):
+        on_log = isinstance(_learner(canonical(algos[name])), LEARNERS[0])
+        if not on_log and not isinstance(problem, Benchmark):
             raise InputError(f"{name} needs a simulator, which a log file does not have; remove it from algos")
         parts: Node = {"problem": problem_node, "log": log, "algo": algos[name]}
+        parts |= {"verdict": True} if name in settings.verdicts and on_log else {}
         parts |= {"measure_memory": True} if settings.measure_memory else {}
         spec = RunSpec(experiment=composed.experiment, algo=name, settings=parts, swept=list(composed.grid))
         content = [spec.experiment, name, parts | {"log": log_key}]
@@ -132,8 +135,9 @@ def _add_point(plan: Plan, composed: Composed, settings: Settings) -> None:
 def _log_settings(plan: Plan, experiment: str, settings: Settings, node: Node, problem: Problem) -> tuple[Node, str]:
     """The run's `log` node, and a key that is the same only for the same log (seed aside)."""
     length, path = settings.log.length, settings.log.path
+    options = settings.log.model_dump(exclude={"length", "path"}, exclude_defaults=True)
     if isinstance(problem, Benchmark):
-        if path is not None:
+        if path is not None or options:
             raise InputError("this problem simulates its own log; for a file, use +exp=logged log.path=FILE")
         if length is None:
             raise InputError("log.length has no value; give the number of transitions to simulate")
@@ -141,18 +145,18 @@ def _log_settings(plan: Plan, experiment: str, settings: Settings, node: Node, p
         return {"length": length}, canonical([relevant, length])
     if path is None:
         raise InputError("this experiment needs a log; add log.path=FILE")
-    source = Path(path).expanduser().resolve(), length
-    if source not in plan.files:
-        log = read_log(source[0])
+    file = Path(path).expanduser().resolve()
+    source = {"length": length, "path": str(file), **options}
+    if (key := canonical(source)) not in plan.files:
+        log = read_log(file, **options)
         if length is not None and length > len(log):
             raise InputError(f"log.length is {length}, but {path} has {len(log)} transitions; lower it or leave it out")
         log = log.head(length or len(log))
-        plan.files[source] = log, log.digest()
-        counts = f"{source[0].name}: {len(log):,} transitions in {log.episodes:,} episode{'s' * (log.episodes > 1)}."
-        plan.experiments[experiment].notes += [counts, *log.notes]
-    log, digest = plan.files[source]
+        plan.files[key] = log, log.digest()
+        plan.experiments[experiment].notes += [f"{file.name}: {line}" for line in reading_lines(log)]
+    log, digest = plan.files[key]
     problem.task_for(log)
-    return {"length": length, "path": str(source[0]), "digest": digest}, digest
+    return source | {"digest": digest}, digest
 
 
 def _algo(settings: Settings, name: str) -> Node:

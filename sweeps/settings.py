@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
 from offce.errors import InputError, suggest
+from offce.logs.options import ReadOptions
 from offce.types import Count, Natural, Positive
 from sweeps.targets import describe
 
@@ -29,7 +30,7 @@ class _Section(BaseModel):
         }
 
 
-class LogSettings(_Section):
+class LogSettings(_Section, ReadOptions):
     length: Annotated[Count, Field(le=MAX_LOG_LENGTH)] | None
     path: Text | None
 
@@ -43,8 +44,10 @@ class RaySettings(_Section):
 class ReportSettings(_Section):
     title: Text | None
     about: Text
-    figures: list[Literal["values", "policies", "visits", "landscape", "evidence", "ratios", "costs"]]
-    metric: Literal["true_objective", "true_value", "gain_share", "value_share", "estimate", "peak_memory_mb"]
+    figures: list[Literal["values", "policies", "visits", "landscape", "evidence", "ratios", "bounds", "costs"]]
+    metric: Literal[
+        "true_objective", "true_value", "gain_share", "value_share", "estimate", "improved", "peak_memory_mb"
+    ]
 
 
 class Settings(_Section):
@@ -52,6 +55,7 @@ class Settings(_Section):
     seed: Annotated[Natural, Field(le=MAX_SEED)]
     seeds: Count
     algos: Annotated[Names, Field(min_length=1)]
+    verdicts: Names
     budget: Count | None
     log: LogSettings
     grid: dict[str, Any]

@@ -16,16 +16,18 @@ import numpy as np
 import offce
 from offce.baselines.simulated import Simulator, SimulatorLearner
 from offce.errors import InputError
+from offce.fit import SEARCH_STREAM, VERDICT_STREAM
 from offce.learn import Learner, Outcome
 from offce.logs.log import Log
 from offce.policies.file import policy_json, storable
 from offce.problems.base import Benchmark, Problem
 from offce.records import Record, RunSpec
 from offce.task import Task
+from offce.verdict import cross_fitted
 from sweeps.targets import build, canonical
 
 LEARNERS = (Learner, SimulatorLearner)
-LOG_STREAM, SEARCH_STREAM = 0, 1  # a seed's two independent streams of random numbers
+LOG_STREAM = 0
 MEMORY_EVERY = 10
 NOT_FINITE = {
     "estimate": "No estimate: the solve was singular, a ratio overflowed, or L is undefined at the estimated values.",
@@ -105,6 +107,15 @@ def _perform(run: Run, log: Log) -> Finished:
                 profiles[name] = detail.tolist()
             else:
                 figures[name] = detail
+    judged: dict[str, Any] = {}
+    if run.spec.settings.get("verdict"):
+        rng = np.random.default_rng([run.seed, VERDICT_STREAM])
+        verdict = cross_fitted(task, log, build(run.spec.settings["algo"]), outcome, rng)
+        judged = {"verdict": verdict.verdict, "reasons": verdict.reasons}
+        figures |= {
+            "gain_lower_bound": verdict.gain_lower_bound,
+            "held_out_gain": verdict.estimate - verdict.behaviour_estimate,
+        }
     if run.spec.settings.get("measure_memory") and run.seed % MEMORY_EVERY == 0:
         figures["peak_memory_mb"] = _peak_memory(run, problem, task, log)
     stored = storable(answer.policy)
@@ -112,7 +123,13 @@ def _perform(run: Run, log: Log) -> Finished:
     note += "" if stored else " No policy file was saved, since the policy class is not one of offce's own."
     results = {"w": answer.policy.w.tolist(), "figures": figures, "curve": curve, "profiles": profiles}
     record = _record(
-        run, status="ok", stop_reason=outcome.stop_reason, note=note.strip() or None, has_policy=stored, **results
+        run,
+        status="ok",
+        stop_reason=outcome.stop_reason,
+        note=note.strip() or None,
+        has_policy=stored,
+        **results,
+        **judged,
     )
     return record, policy_json(answer.policy) if stored else None
 

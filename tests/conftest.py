@@ -1,4 +1,5 @@
 import os
+import signal
 import subprocess
 import sys
 import time
@@ -26,6 +27,11 @@ def stored(folder):
     """runs.parquet, timings aside."""
     runs = pd.read_parquet(folder / "runs.parquet")
     return runs.drop(columns="search_seconds").assign(w=runs.w.map(list))
+
+
+def as_in_a_terminal():
+    os.setsid()
+    signal.signal(signal.SIGINT, signal.SIG_DFL)  # a background shell would have it ignored
 
 
 def wait_for(condition, seconds=120):
@@ -73,7 +79,7 @@ def launch(tmp_path):
         environment = os.environ | {"PYTHONPATH": f"{ROOT}{os.pathsep}{ROOT / 'tests'}"} | (env or {})
         line = [sys.executable, "-m", "sweeps.run", *map(str, arguments)]
         pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
-        started.append(subprocess.Popen(line, cwd=tmp_path, env=environment, start_new_session=True, **pipes))
+        started.append(subprocess.Popen(line, cwd=tmp_path, env=environment, preexec_fn=as_in_a_terminal, **pipes))
         return started[-1]
 
     yield start

@@ -71,5 +71,5 @@ def test_a_bad_policy_file_is_refused(change, cause, tmp_path):
 
 
 def test_states_of_the_wrong_width_are_refused():
-    with pytest.raises(offce.InputError, match="row of 2 numbers"):
+    with pytest.raises(offce.InputError, match="row of 2 values"):
         policy_of(CLASSES[0]).act([[1, 2, 3]])

@@ -43,7 +43,8 @@ def test_ctrl_c_and_sigkill_lose_nothing_and_leave_nothing_running(launch, tmp_p
     kept = {}
     for stop, status in ((signal.SIGINT, 130), (signal.SIGKILL, -9)):
         process = launch(*arguments, "ray.workers=2", "out=r")
-        wait_for(lambda enough=len(kept) + 4: len(list(folder.glob("runs/*.json"))) >= enough)
+        enough = len(kept) + 4
+        wait_for(lambda enough=enough: len(list(folder.glob("runs/*.json"))) >= enough)
         addresses = listening_addresses(session(process.pid))
         assert addresses
         assert addresses <= {"0100007F", "0000000000000000FFFF00000100007F"}  # 127.0.0.1, plain or within IPv6

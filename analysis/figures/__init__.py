@@ -18,6 +18,7 @@ FIGURES = {
     "landscape": profiles.landscape,
     "evidence": evidence.result_against_evidence,
     "ratios": evidence.estimate_against_ratio,
+    "bounds": evidence.bound_against_truth,
     "costs": costs.costs,
 }
 

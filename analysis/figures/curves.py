@@ -13,6 +13,7 @@ from analysis.summary import LABELS
 
 MAX_POINTS = 3
 SAMPLES = 80
+LEAST_REACH = 0.05  # of the behaviour policy's score: the least that a panel of true scores spans
 
 
 def progress(results: Results) -> Iterator[Plot]:
@@ -38,8 +39,9 @@ def progress(results: Results) -> Iterator[Plot]:
                 log_axis(axes, "x")
     legend(figure)
     caption = (
-        "Each method's answer so far: the mean over seeds, with its 95% interval. A method that has stopped keeps its "
-        "last answer. The own estimate is what the method believed; only the true score counts."
+        "Each method's answer so far: the mean over seeds, with its 95% interval cut to the seeds' range. A method "
+        "that has stopped keeps its last answer; one far below the behaviour policy leaves the panel. "
+        "The own estimate is what the method believed; only the true score counts."
     )
     yield Plot("curves", caption, figure)
 
@@ -55,7 +57,8 @@ def _draw(axes: Axes, curves: pd.DataFrame, algo: str, x: str, y: str, every_x: 
     with np.errstate(all="ignore"):
         mean, half = held.mean(), half_width(held.std(), held.count())
     axes.plot(places, mean, markevery=[SAMPLES - 1], **look(algo))
-    axes.fill_between(places, mean - half, mean + half, color=look(algo)["color"], alpha=0.15, linewidth=0)
+    low, high = np.maximum(mean - half, held.min()), np.minimum(mean + half, held.max())
+    axes.fill_between(places, low, high, color=look(algo)["color"], alpha=0.15, linewidth=0)
 
 
 def _mark_references(axes: Axes, runs: pd.DataFrame, y: str) -> None:
@@ -66,4 +69,10 @@ def _mark_references(axes: Axes, runs: pd.DataFrame, y: str) -> None:
     for level, line in ((behaviour, BEHAVIOUR), (best, BEST | {"label": label})):
         if np.isfinite(level):
             axes.axhline(level, **line)
-    tame_outliers(axes, np.fmax(abs(behaviour), abs(best)))
+    top = np.fmax(best, runs.groupby("algo")[f"true_{kind}"].mean().max())
+    if y == "estimate":
+        tame_outliers(axes, np.fmax(abs(behaviour), abs(top)))
+    elif np.isfinite(reach := max(top - behaviour, LEAST_REACH * abs(behaviour))) and reach > 0:
+        # A method far below the behaviour policy would flatten the rest, and a negligible gain should look so.
+        low, high = axes.get_ylim()
+        axes.set_ylim(np.clip(low, behaviour - reach, behaviour - 0.1 * reach), max(high, behaviour + 1.05 * reach))

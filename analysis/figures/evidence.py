@@ -51,3 +51,20 @@ def estimate_against_ratio(results: Results) -> Iterator[Plot]:
         "the policy is worth."
     )
     yield Plot("ratios", caption, figure)
+
+
+def bound_against_truth(results: Results) -> Iterator[Plot]:
+    runs = results.ok.dropna(subset=["gain_lower_bound", "true_objective"])
+    if runs.empty:
+        return
+    figure, grid = panels(1, 1, height=2.6)
+    axes, gains = grid[0, 0], runs.true_objective - runs.behaviour_objective
+    for algo, part in runs.groupby("algo", sort=False):
+        axes.plot(gains[part.index], part.gain_lower_bound, linestyle="none", alpha=0.5, **look(algo))
+    ends = np.array([min(gains.min(), 0), max(gains.max(), 0)])
+    axes.plot(ends, ends, label="bound = true gain", **BEST)
+    axes.axhline(0, **BEHAVIOUR)
+    axes.set(xlabel="true gain", ylabel="lower bound on the gain")
+    legend(figure)
+    caption = "A mark for each log. One above 0 was judged improved; one above the dashed line has a bound that failed."
+    yield Plot("bounds", caption, figure)

@@ -33,22 +33,22 @@ def policies(results: Results) -> Iterator[Plot]:
     points = _points_with(results, "chance_right")
     if not points:
         return
-    figure, grid = panels(len(points), 1, height=0.7 + 0.3 * results.ok.algo.nunique(), sharex=True, wide=True)
+    figure, grid = panels(len(points), 1, height=0.6 + 0.4 * results.ok.algo.nunique(), sharex=True, wide=True)
     for axes, (title, runs) in zip(grid[:, 0], points, strict=True):
-        rows = {
-            algo: _stack(results, part, "chance_right").mean(axis=0) for algo, part in runs.groupby("algo", sort=False)
-        }
+        rows = {algo: _stack(results, part, "chance_right") for algo, part in runs.groupby("algo", sort=False)}
         goals = _stack(results, runs, "goal")[0]
         extent = 0.5, len(goals) + 0.5, len(rows) - 0.5, -0.5
-        image = axes.imshow(list(rows.values()), cmap="PuOr_r", vmin=0, vmax=1, aspect="auto", extent=extent)
-        axes.set(title=title, yticks=range(len(rows)), yticklabels=list(rows))
+        for row, seeds in enumerate(rows.values()):
+            band = *extent[:2], row + 0.5, row - 0.5
+            image = axes.imshow(seeds, "PuOr_r", vmin=0, vmax=1, aspect="auto", extent=band, interpolation="nearest")
+        axes.set(title=title, ylim=extent[2:], yticks=range(len(rows)), yticklabels=list(rows))
         axes.grid(False)
         axes.hlines(np.arange(len(rows) - 1) + 0.5, *extent[:2], color="white", linewidth=2)
         axes.vlines(_states(goals)[goals > 0], *extent[2:], color="black", linewidth=1.5)
     axes.set_xlabel("state")
     figure.colorbar(image, ax=figure.axes, label="chance of going right")
     caption = (
-        "Each method's policy: the mean over seeds. Black lines are goals. Good is orange before one and purple after."
+        "Policies, with a thin stripe for each seed. Black lines are goals. Good is orange before one and purple after."
     )
     yield Plot("policies", caption, figure)
 

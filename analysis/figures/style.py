@@ -94,7 +94,12 @@ def legend(figure: Figure) -> None:
     entries = {
         label: handle for axes in figure.axes for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
     }
-    figure.legend(entries.values(), entries, loc="outside lower center", ncols=min(len(entries), 5) or 1)
+    figure.legend(
+        entries.values(),
+        entries,
+        loc="outside lower center",
+        ncols=min(len(entries), int(figure.get_figwidth() / 2)) or 1,
+    )
 
 
 def log_axis(axes: Axes, which: Literal["x", "y"]) -> None:
@@ -116,6 +121,7 @@ def tame_outliers(axes: Axes, usual: float) -> None:
     if np.isfinite(usual) and 0 < 10 * usual < np.abs(axes.get_ylim()).max():
         axes.set_yscale("symlog", linthresh=10 ** np.ceil(np.log10(usual)), linscale=2)
         axes.autoscale_view()
+        axes.yaxis.get_major_locator().set_params(numticks=9)  # type: ignore[call-arg]
         plain_ticks(axes.yaxis)
 
 

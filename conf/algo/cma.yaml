@@ -1,5 +1,6 @@
 # CMA-ES on the same objective as offce.
 _target_: offce.learn.PolicySearch
+budget: 5000
 warm_start: false
 search:
   _target_: offce.search.cma.CMAES

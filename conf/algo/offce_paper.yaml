@@ -1,5 +1,6 @@
 # The search's defaults are the paper's table for the cart-pole and the pendulum.
 _target_: offce.learn.PolicySearch
+budget: 5000
 warm_start: false
 search:
   _target_: offce.search.paper.PaperCrossEntropy

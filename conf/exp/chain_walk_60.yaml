@@ -13,4 +13,5 @@ grid:
 report:
   title: Chain walk, 60 states
   about: Goals at 20 and 40, under two extreme discounts.
+  metric: value_share
   figures: [policies]

@@ -3,6 +3,7 @@ defaults:
   - chain_walk
 
 algos: [offce, offce_paper, spsa, mras, fast_policy_search]
+verdicts: []
 seeds: 1
 budget: 600
 measure_memory: true

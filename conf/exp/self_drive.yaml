@@ -3,10 +3,12 @@ defaults:
   - override /problem: self_drive
 
 algos: [offce, offce_paper, cma, spsa, mras, fast_policy_search]
-budget: 1000
+budget: 2000
 log:
   length: 2000
 algo:
+  offce:
+    search: { elite_fraction: 0.1 }
   spsa:
     search: { first_move: 0.1, perturbation: 0.3 }
   mras:

@@ -7,7 +7,6 @@ from offce.errors import InputError
 from offce.estimate.visits import Visits
 from offce.learn import Outcome, Point
 from offce.logs.log import Log
-from offce.policies.base import Policy
 from offce.policies.greedy import Greedy
 from offce.task import Task
 from offce.types import Floats
@@ -33,7 +32,7 @@ class LinearQ:
                 estimate = frequencies @ objective(self._values(theta, self.visits.states))
             else:
                 estimate = objective(self._values(theta, objective.start_states)).mean()
-            policy = Policy(self._policy_class, theta.ravel(), self._task.state_names)
+            policy = self._task.policy(theta.ravel(), self._policy_class)
             curve.append(Point(passes, seconds, policy, float(estimate)))
         return Outcome(curve, stop_reason, values=lambda states: self._values(history[-1][2], states))
 

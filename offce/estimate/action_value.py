@@ -33,6 +33,8 @@ def action_value(
 class DiscreteActionValue(Evaluator):
     """ψ(s, a) is φ(s) in the block of a's group, so actions that the policy class cannot tell apart share a value."""
 
+    name = "action_value"
+
     def __init__(self, task: Task, log: Log, features: str, ridge: float, guarded: bool) -> None:
         assert isinstance(task.policy_class, Softmax)
         self._softmax = task.policy_class

@@ -1,32 +1,44 @@
-"""The default evaluator: one set of settings for every way of estimating."""
+"""The default evaluator: one set of settings for every way of estimating, and a choice among them from the log."""
 
 from typing import Literal
 
 from offce.errors import InputError
 from offce.estimate.action_value import action_value
 from offce.estimate.evaluator import Evaluator
-from offce.estimate.state_value import LSTD, TD
+from offce.estimate.rollouts import Rollouts, fitted_dynamics
+from offce.estimate.state_value import LSTD, TD, Weighting
 from offce.logs.log import Log
-from offce.logs.propensities import with_observed_frequencies
+from offce.logs.propensities import with_observed_frequencies, with_propensities
 from offce.task import Task
 from offce.types import Probability
+
+Method = Literal["auto", "lstd", "td", "action_value", "rollouts"]
 
 
 def evaluator(
     task: Task,
     log: Log,
     *,
-    method: Literal["auto", "lstd", "td", "action_value"] = "auto",
+    method: Method = "auto",
     features: str = "default",
     lam: Probability = 0.0,
+    weighting: Weighting = "behaviour",
     guarded: bool = True,
 ) -> Evaluator:
-    """`auto` is weighted LSTD(λ) for labelled actions with propensities, and otherwise the action-value evaluator."""
+    """`auto` is action_value for continuous actions; rollouts if a regression predicts each step; otherwise lstd."""
+    dynamics = fitted_dynamics(task, log) if method in ("auto", "rollouts") else None
     if method == "auto":
-        method = "action_value" if log.action_labels is None or log.log_propensities is None else "lstd"
-    if method != "action_value":
-        log = with_observed_frequencies(log)
-        return (LSTD if method == "lstd" else TD)(task, log, features=features, lam=lam, guarded=guarded)
-    if lam:
-        raise InputError("the action-value evaluator has no trace; leave lam at 0, or set method=lstd")
-    return action_value(task, log, features=features, guarded=guarded)
+        plain = not lam and weighting == "behaviour"
+        method = "action_value" if log.action_labels is None else "rollouts" if dynamics and plain else "lstd"
+    if (lam and method not in ("lstd", "td")) or (weighting == "target" and method != "lstd"):
+        raise InputError(f"the {method} evaluator takes no such lam or weighting; leave them out, or set method=lstd")
+    if method == "action_value":
+        return action_value(task, log, features=features, guarded=guarded)
+    if method == "rollouts":
+        if dynamics is None:
+            raise InputError("rollouts need labelled actions, and steps that a regression predicts; use auto or lstd")
+        return Rollouts(task, log, dynamics, features, guarded)
+    log = with_observed_frequencies(with_propensities(log))
+    if method == "td":
+        return TD(task, log, features=features, lam=lam, guarded=guarded)
+    return LSTD(task, log, features=features, lam=lam, weighting=weighting, guarded=guarded)

@@ -10,7 +10,7 @@ from offce.estimate.counts import CountSystem
 from offce.estimate.predict import Form, TraceSystem
 from offce.estimate.visits import Visits
 from offce.logs.log import Log
-from offce.policies.features import FeatureMap, OneHot
+from offce.policies.features import FeatureMap, is_one_hot
 from offce.task import Task
 from offce.types import Floats, Ints
 
@@ -26,6 +26,8 @@ class Evaluator(ABC):
     off they are, so that a search can find its way back.
     """
 
+    name = "custom"
+
     def __init__(self, task: Task, log: Log, features: FeatureMap, case: Ints, guarded: bool) -> None:
         self.guarded = guarded
         self._task, self._feature_map = task, features
@@ -33,7 +35,7 @@ class Evaluator(ABC):
         self._features = features(self._visits.states)
         self._frequencies = self._visits.frequencies()
         self._hot = None
-        if isinstance(features, OneHot):
+        if is_one_hot(features):
             self._hot = self._features.argmax(axis=1), self._features.sum(axis=1, keepdims=True)
         starts = task.objective.start_states
         self._start_features = None if starts is None else features(starts)

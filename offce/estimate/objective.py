@@ -29,6 +29,12 @@ class Objective:
         with np.errstate(all="ignore"):
             return self._scale * self._performance(values)
 
+    def direction(self, low: float, high: float) -> int:
+        """1 if a higher value in this range is never worse, -1 if a lower one is never worse, and otherwise 0."""
+        scores = self(np.linspace(low, high, 257))
+        steps = np.diff(scores[np.isfinite(scores)])
+        return 1 if (steps >= 0).all() else -1 if (steps <= 0).all() else 0
+
 
 def _named(name: str) -> Callable[[Any], Any]:
     try:

@@ -26,6 +26,8 @@ STEP_LENGTHS = (1, 0.7, 0.5, 0.3, 0.15, 0.07, 0.03, 0)
 
 
 class QuadraticActionValue(Evaluator):
+    name = "action_value"
+
     def __init__(self, task: Task, log: Log, features: str, ridge: float, guarded: bool) -> None:
         policy_class, terms = task.policy_class, task.features(features)
         assert isinstance(policy_class, LinearGaussian)

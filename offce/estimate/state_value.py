@@ -6,16 +6,19 @@ from typing import Literal
 
 import numpy as np
 
+from offce.arrays import solve_each
 from offce.errors import InputError
 from offce.estimate import guards, kernels
 from offce.estimate.evaluator import RIDGE, Evaluator
-from offce.estimate.predict import Form, Steps
+from offce.estimate.predict import Form, Steps, TraceSystem
 from offce.logs.log import Log
 from offce.task import Task
 from offce.types import Floats, NonNegative, Positive, Probability
 
 # final: the mean of L over the log, with the last x. running: with x as it stood at each step (Algorithm 1).
 Average = Literal["final", "running"]
+Weighting = Literal["behaviour", "target"]  # whose state frequencies the objective averages over
+MIXING = 0.99  # the target's frequencies are those of about its first 100 steps from the log's states
 
 
 class RatioEvaluator(Evaluator):
@@ -42,10 +45,19 @@ class RatioEvaluator(Evaluator):
         ratios = {"mean_ratio": float(mean[0]), "effective_samples": float(share[0]) * self._transitions}
         return super().diagnostics(w) | ratios
 
+    def _state_weights(self, ratios: Floats) -> Floats | None:
+        """(distinct states, candidates), if the objective is not weighted by the log's own frequencies."""
+        return None
+
     def _assess(self, candidates: Floats) -> tuple[Floats, Floats]:
         ratios = self._ratios.table(candidates)
         x, running_values = self._predict(ratios)
-        estimates, faults = self._judge(*self._values(x))
+        values, counted = self._values(x)
+        estimates, faults = self._judge(values, counted)
+        if (weights := self._state_weights(ratios)) is not None:
+            estimates = (weights * self._task.objective(np.clip(values, *self._range) if self.guarded else values)).sum(
+                0
+            )
         if self._running and running_values is not None:
             values = np.clip(running_values, *self._range) if self.guarded else running_values
             estimates = self._task.objective(values).mean(axis=0)
@@ -65,6 +77,8 @@ class RatioEvaluator(Evaluator):
 
 
 class LSTD(RatioEvaluator):
+    name = "lstd"
+
     def __init__(
         self,
         task: Task,
@@ -75,11 +89,27 @@ class LSTD(RatioEvaluator):
         form: Form = "weighted",
         average: Average = "final",
         ridge: Positive = RIDGE,
+        weighting: Weighting = "behaviour",
         guarded: bool = True,
     ) -> None:
         super().__init__(task, log, features, lam, average, guarded)
+        self._flow = None
+        if weighting == "target" and task.objective.start_states is None:
+            visits = self._visits.merged()
+            self._flow = TraceSystem(
+                visits.steps(self._features, MIXING, 0.0), visits.shares, MIXING, "weighted", ridge
+            )
         self._form, self._ridge = form, ridge
         self._final = None if self._running else self._system(lam, form, ridge)
+
+    def _state_weights(self, ratios: Floats) -> Floats | None:
+        """Where Aᵀy is the mean of φ, φ·y is proportional to the candidate's state frequency over the log's."""
+        if self._flow is None:
+            return None
+        matrices, vectors = self._flow.build(ratios)
+        y = solve_each(matrices.transpose(0, 2, 1), np.broadcast_to(self._frequencies @ self._features, vectors.shape))
+        weights = self._frequencies[:, None] * np.maximum(self._features @ y.T, 0.0)
+        return weights / weights.sum(axis=0)
 
     def _predict(self, ratios: Floats) -> tuple[Floats, Floats | None]:
         if self._final is not None:
@@ -93,6 +123,8 @@ class LSTD(RatioEvaluator):
 
 class TD(RatioEvaluator):
     """Step t has the size step_size / (1 + t / 1000)^step_decay, divided by the mean of |φ|²."""
+
+    name = "td"
 
     def __init__(
         self,

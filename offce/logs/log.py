@@ -6,10 +6,22 @@ from typing import Any
 
 import numpy as np
 
+from offce.categories import Categories
 from offce.errors import InputError
 from offce.types import Flags, Floats, Ints
 
 Label = str | int | float | bool
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How a source became a log: its rows, the columns in each role, and all that was assumed or left out."""
+
+    rows: int
+    columns: dict[str, list[str]]
+    unused_columns: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +34,7 @@ class Log:
     log_propensities      (n,) log probability or log density of each action under the behaviour policy, or None
     terminated            (n,) nothing follows this transition
     episode_ends          (n,) the next transition does not follow on from this one
-    notes                 what a reader of the source should be told, such as rows that gave no transition
+    state_categories      for each state column that holds positions in a list of categories, that list; or empty
     """
 
     states: Floats
@@ -34,7 +46,9 @@ class Log:
     episode_ends: Flags
     action_labels: tuple[Label, ...] | None
     state_names: tuple[str, ...] = ()
-    notes: tuple[str, ...] = ()
+    state_categories: Categories = ()
+    action_names: tuple[str, ...] = ()
+    reading: Reading | None = None
 
     def __post_init__(self) -> None:
         if not len(self.rewards):
@@ -61,7 +75,7 @@ class Log:
 
     def digest(self) -> str:
         """A fingerprint of everything that a result can depend on."""
-        digest = sha256(repr((self.action_labels, self.state_names)).encode())
+        digest = sha256(repr((self.action_labels, self.state_names, self.state_categories, self.action_names)).encode())
         for name, array in self._arrays().items():
             digest.update(f"{name}{array.shape}".encode())
             digest.update(array.data)
@@ -69,10 +83,19 @@ class Log:
 
     def head(self, length: int) -> "Log":
         """The first `length` transitions."""
+        return self if length >= len(self) else self.subset(np.arange(len(self)) < length)
+
+    def sample(self, length: int) -> "Log":
+        """At most `length` transitions, in 50 evenly spaced stretches."""
         if length >= len(self):
             return self
-        arrays: dict[str, Any] = {name: array[:length] for name, array in self._arrays().items()}
-        arrays["episode_ends"] = np.append(self.episode_ends[: length - 1], True)
+        stretch = -(-length // 50)
+        return self.subset(np.arange(len(self)) % -(-len(self) * stretch // length) < stretch).head(length)
+
+    def subset(self, kept: Flags) -> "Log":
+        """These transitions alone. An episode is truncated wherever the next one is left out."""
+        arrays: dict[str, Any] = {name: array[kept] for name, array in self._arrays().items()}
+        arrays["episode_ends"] = (self.episode_ends | np.roll(~kept, -1))[kept]
         return replace(self, **arrays)
 
     def _arrays(self) -> dict[str, np.ndarray]:

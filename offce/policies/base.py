@@ -3,16 +3,17 @@
 from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 from pydantic import InstanceOf
 
+from offce.categories import Categories, codes_of, key_of
 from offce.errors import InputError, finite_array
 from offce.logs.log import Label, Log
 from offce.policies.features import FeatureMap, Features, Stored
-from offce.types import Floats, Ints
+from offce.types import Floats, Ints, Probability
 
 
 @dataclass(frozen=True)
@@ -53,39 +54,57 @@ class DiscretePolicyClass(PolicyClass):
         return np.array(self.actions, dtype=object if mixed else None)[chosen]
 
 
+class Origin(Stored):
+    """Where a fitted policy came from, and whether its log showed it to be better."""
+
+    evidence: Literal["improved", "unproven"]
+    gamma: Probability
+    log_digest: str
+
+
 @dataclass(frozen=True, eq=False)
 class Policy:
-    """Takes raw states in rows: an array, a list, or a DataFrame that has the columns `state_names`."""
+    """Takes raw states in rows: an array, a list, or a DataFrame that has the columns `state_names`.
+
+    A category that the log never had sets none of its column's features.
+    """
 
     policy_class: PolicyClass
     w: Floats
     state_names: tuple[str, ...] = ()
+    state_categories: Categories = ()
+    action_names: tuple[str, ...] = ()
+    origin: Origin | None = None
 
     @property
     def actions(self) -> list[Label] | None:
         """The labels, in the order of the columns of `probabilities`. None if actions are continuous."""
         return list(self.policy_class.actions) if isinstance(self.policy_class, DiscretePolicyClass) else None
 
-    def probabilities(self, states: ArrayLike) -> Floats:
+    def probabilities(self, states: Any) -> Floats:
         """A row for each state and a column for each action."""
         if not isinstance(self.policy_class, DiscretePolicyClass):
             raise InputError("this policy's actions are continuous, so they have no probabilities; call act")
-        return self.policy_class.probabilities(self.w, self._rows(states))
+        return self.policy_class.probabilities(self.w, self.encoded(states))
 
-    def act(self, states: ArrayLike, rng: np.random.Generator | int | None = None) -> NDArray[Any]:
+    def act(self, states: Any, rng: np.random.Generator | int | None = None) -> NDArray[Any]:
         """Draw an action for each state. Pass a Generator or a seed to make the draws repeatable."""
-        return self.policy_class.sample(self.w, self._rows(states), np.random.default_rng(rng))
+        return self.policy_class.sample(self.w, self.encoded(states), np.random.default_rng(rng))
 
-    def _rows(self, states: Any) -> Floats:
+    def encoded(self, states: Any) -> Floats:
+        """Raw states as the features take them: (n, d), with each category as its position."""
         if hasattr(states, "columns") and self.state_names:
-            columns = {str(column).strip().lower(): column for column in states.columns}
-            if missing := [name for name in self.state_names if name not in columns]:
+            columns = {key_of(str(column)): column for column in states.columns}
+            if missing := [name for name in self.state_names if key_of(name) not in columns]:
                 raise InputError(f"the states lack the columns {', '.join(missing)}; add them, or pass an array")
-            states = states[[columns[name] for name in self.state_names]]
-        rows = finite_array("states", states)
+            states = states[[columns[key_of(name)] for name in self.state_names]]
+        rows = np.array(states, dtype=object) if self.state_categories else finite_array("states", states)
         width = len(self.state_names) or self.policy_class.features.inputs or 1
         if rows.ndim < 2:
             rows = rows.reshape(-1, 1) if width == 1 else rows.reshape(1, -1)
         if rows.ndim != 2 or rows.shape[1] != width:
-            raise InputError(f"each state must be a row of {width} numbers, but the states have shape {rows.shape}")
-        return rows
+            raise InputError(f"each state must be a row of {width} values, but the states have shape {rows.shape}")
+        for place, categories in enumerate(self.state_categories):
+            if categories is not None:
+                rows[:, place] = codes_of(rows[:, place].tolist(), categories)
+        return finite_array("states", rows) if self.state_categories else rows

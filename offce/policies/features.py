@@ -4,9 +4,19 @@ from abc import abstractmethod
 from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
 
-from offce.types import Count, Floats, Positive
+from offce.arrays import distinct_rows
+from offce.types import Count, Floats, Ints, Natural, Positive
+
+
+def _rectangular(rows: tuple[tuple[float, ...], ...]) -> tuple[tuple[float, ...], ...]:
+    if len({len(row) for row in rows}) != 1 or not rows[0]:
+        raise ValueError("there must be rows, all of one length")
+    return rows
+
+
+Rows = Annotated[tuple[tuple[float, ...], ...], AfterValidator(_rectangular)]
 
 
 class Stored(BaseModel):
@@ -58,18 +68,43 @@ class OneHot(FeatureMap):
         return (states == self.first + np.arange(self.count)).astype(np.float64)
 
 
+class Lookup(FeatureMap):
+    """One feature for each of `states`, which is 1 in just that state, after a leading 1 if `constant`."""
+
+    kind: Literal["lookup"] = "lookup"
+    states: Rows
+    constant: bool = False
+
+    @property
+    def inputs(self) -> int:
+        return len(self.states[0])
+
+    def places(self, states: Floats) -> Ints:
+        """Each state's position in `states`, or -1."""
+        known = len(self.states)
+        distinct, row = distinct_rows(np.vstack([self.states, states]))
+        place = np.full(len(distinct), -1)
+        place[row[:known]] = np.arange(known)
+        return place[row[known:]]
+
+    def __call__(self, states: Floats) -> Floats:
+        hot = self.places(states)[:, None] == np.arange(len(self.states))
+        return np.hstack([np.ones((len(states), int(self.constant))), hot])
+
+
 class RadialBasis(FeatureMap):
-    """exp(-|s - centre|² / (2 width²)) for each centre, after a leading 1 if `constant`."""
+    """exp(-|(s - centre) / scale|² / (2 width²)) for each centre, after a leading 1 if `constant`."""
 
     kind: Literal["rbf"] = "rbf"
-    centres: tuple[tuple[float, ...], ...]
+    centres: Rows
     width: Positive
+    scale: tuple[Positive, ...] = (1.0,)
     constant: bool = False
 
     @model_validator(mode="after")
-    def _same_length(self) -> Self:
-        if len({len(centre) for centre in self.centres}) != 1:
-            raise ValueError("there must be centres, all of one length")
+    def _scale_fits(self) -> Self:
+        if len(self.scale) not in (1, self.inputs):
+            raise ValueError("scale must be one number, or one for each column")
         return self
 
     @property
@@ -84,7 +119,8 @@ class RadialBasis(FeatureMap):
 
     def __call__(self, states: Floats) -> Floats:
         columns = [
-            np.exp(-((states - centre) ** 2).sum(axis=1) / (2 * self.width**2)) for centre in np.array(self.centres)
+            np.exp(-(((states - centre) / self.scale) ** 2).sum(axis=1) / (2 * self.width**2))
+            for centre in np.array(self.centres)
         ]
         return np.column_stack([np.ones(len(states)), *columns] if self.constant else columns)
 
@@ -128,7 +164,38 @@ class Polynomial(FeatureMap):
         return np.hstack(blocks)
 
 
-Features = Annotated[Constant | OneHot | RadialBasis | Polynomial, Field(discriminator="kind")]
+class Part(Stored):
+    columns: tuple[Natural, ...]
+    features: Annotated[Constant | OneHot | RadialBasis | Polynomial, Field(discriminator="kind")]
+
+
+class Joined(FeatureMap):
+    """The features of each part, taken from its own columns of a state that has `width` of them, side by side."""
+
+    kind: Literal["joined"] = "joined"
+    width: Count
+    parts: Annotated[tuple[Part, ...], Field(min_length=1)]
+
+    @model_validator(mode="after")
+    def _columns_fit(self) -> Self:
+        for part in self.parts:
+            if max(part.columns, default=0) >= self.width or part.features.inputs not in (None, len(part.columns)):
+                raise ValueError("a part's columns do not fit the state or its features")
+        return self
+
+    @property
+    def inputs(self) -> int:
+        return self.width
+
+    def __call__(self, states: Floats) -> Floats:
+        return np.hstack([part.features(states[:, list(part.columns)]) for part in self.parts])
+
+
+Features = Annotated[Constant | OneHot | Lookup | RadialBasis | Polynomial | Joined, Field(discriminator="kind")]
+
+
+def is_one_hot(features: FeatureMap) -> bool:
+    return isinstance(features, OneHot) or (isinstance(features, Lookup) and not features.constant)
 
 
 def pair_products(rows: Floats) -> Floats:

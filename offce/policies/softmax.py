@@ -9,6 +9,7 @@ from pydantic import model_validator
 from offce.arrays import distinct_rows
 from offce.logs.log import Log
 from offce.policies.base import DiscretePolicyClass, Ratios
+from offce.policies.features import Lookup, OneHot
 from offce.types import Floats, Ints, Natural, Positive
 
 
@@ -38,8 +39,11 @@ class Softmax(DiscretePolicyClass):
         return (int(self.action_groups.max()) + 1) * self.features.size
 
     def probabilities(self, w: Floats, states: Floats) -> Floats:
-        groups = self.action_groups
-        return self.group_probabilities(self.features(states), w[None])[groups, :, 0].T / np.bincount(groups)[groups]
+        groups, row = self.action_groups, np.arange(len(states))
+        if isinstance(self.features, OneHot | Lookup) and len(states):  # wide features, but few distinct states
+            states, row = distinct_rows(states)
+        chances = self.group_probabilities(self.features(states), w[None])[groups, :, 0].T
+        return (chances / np.bincount(groups)[groups])[row]
 
     def group_probabilities(self, features: Floats, candidates: Floats) -> Floats:
         """(groups, states, candidates): the chance of any action of a group, from the states' features (states, k)."""

@@ -12,7 +12,7 @@ from offce.errors import InputError
 from offce.estimate.objective import Objective, Performance
 from offce.learn import Outcome
 from offce.logs.log import Log
-from offce.policies.features import OneHot, RadialBasis
+from offce.policies.features import Lookup, OneHot, RadialBasis
 from offce.policies.softmax import Softmax
 from offce.problems.base import Discount
 from offce.problems.finite import FiniteProblem
@@ -27,8 +27,9 @@ PRINTED_SPACING = 10
 class ChainWalk(FiniteProblem):
     """A move goes the chosen way with probability `success`, and otherwise the other way. The walls hold.
 
-    The policy has `bumps` radial basis functions for each action. `printed` ones have the paper's centres 5, 15, ...
-    The behaviour policy is uniform at `lean` 0; otherwise its log odds of going right are about `lean`.
+    The policy has `bumps` radial basis functions for each action, or is `tabular`. `printed` functions have the
+    paper's centres 5, 15, ... The behaviour policy is uniform at `lean` 0; otherwise its log odds of going
+    right are about `lean`.
     """
 
     unrelated_to_log = frozenset({"gamma", "performance", "scale", "spread", "bound"})
@@ -43,6 +44,7 @@ class ChainWalk(FiniteProblem):
         scale: float = 1.0,
         bumps: Annotated[int, Ge(1), Le(200)] = 5,
         features: Literal["spread", "printed"] = "spread",
+        policy: Literal["bumps", "tabular"] = "bumps",
         lean: float = 0.0,
         spread: Positive = 20.0,
         bound: Positive = 200.0,
@@ -52,12 +54,14 @@ class ChainWalk(FiniteProblem):
         self.states = np.arange(1.0, size + 1)[:, None]
         self._success, self._is_goal = success, np.isin(self.states[:, 0], goals).astype(np.float64)
         basis = RadialBasis.spread(size if features == "spread" else PRINTED_SPACING * bumps, bumps)
+        table = Lookup(states=self.states.tolist(), constant=True)
+        level = np.eye(1, size + 1)[0] if policy == "tabular" else np.linalg.lstsq(basis(self.states), np.ones(size))[0]
         self.task = Task(
             gamma,
             Objective(performance, scale),
-            Softmax(features=basis, actions=("L", "R")),
-            np.outer([-lean / 2, lean / 2], np.linalg.lstsq(basis(self.states), np.ones(size))[0]).ravel() + 0.0,
-            Region.around(np.zeros(2 * bumps), spread, -bound, bound),
+            Softmax(features=table if policy == "tabular" else basis, actions=("L", "R")),
+            np.outer([-lean / 2, lean / 2], level).ravel() + 0.0,
+            Region.around(np.zeros(2 * len(level)), spread, -bound, bound),
             {"default": basis, "one_hot": OneHot(count=size, first=1)},
         )
 

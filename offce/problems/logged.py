@@ -1,13 +1,18 @@
 """A user's own log. There is no model, so the policy class and the features are made from the log itself."""
 
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
 from offce.errors import InputError
+from offce.estimate import tabular
+from offce.estimate.guards import value_range
 from offce.estimate.objective import Objective, Performance
 from offce.logs.log import Log
-from offce.policies.features import Polynomial
+from offce.logs.propensities import MAX_MODEL_ROWS, logistic_weights
+from offce.policies.base import Policy
+from offce.policies.features import FeatureMap, Lookup
+from offce.policies.for_log import Kind, features_for, is_tabular, numeric_columns
 from offce.policies.gaussian import LinearGaussian
 from offce.policies.softmax import Softmax
 from offce.problems.base import Problem
@@ -15,15 +20,19 @@ from offce.search.region import Region
 from offce.task import Task
 from offce.types import Floats, Positive, Probability
 
-MAX_PARAMETERS = 400
-MAX_QUADRATIC_INPUTS = 20  # with more state columns than this, the value features are linear
+MAX_QUADRATIC_INPUTS = 12  # with more numeric columns than this, the value features are linear
+MAX_FEATURES = 400
+MAX_CONTINUOUS_TERMS = 40  # state features and actions together
+MAX_SEARCHED_TABLE = 60
+MAX_STARTS = 2000
+Choice = Literal["auto"] | Kind
 
 
 class Logged(Problem):
-    """A policy linear in the standardised state, searched from its best fit to the logged actions.
+    """The objective is the mean of L(value) over `start_states`: those `visited`, each episode's `first`, or rows.
 
-    The objective is the mean of L(value) `over` the visited states or the episodes' first states. The first standard
-    deviation of the search is `spread`, in logits or in standard deviations of the logged actions.
+    `policy` and `features` are the policy's and the value's feature maps. The search starts from the policy's best fit
+    to the logged actions, with the standard deviation `spread` in logits or in standard deviations of the actions.
     """
 
     def __init__(
@@ -31,60 +40,88 @@ class Logged(Problem):
         gamma: Probability = 0.99,
         performance: Performance = "identity",
         scale: float = 1.0,
-        over: Literal["visited", "starts"] = "visited",
-        spread: Positive = 1.0,
-        bound: Positive = 10.0,
+        start_states: Literal["visited", "first"] | list[list[Any]] = "visited",
+        policy: Choice = "auto",
+        features: Choice = "auto",
+        spread: Positive = 2.0,
+        bound: Positive = 30.0,
     ) -> None:
-        Objective(performance)  # a wrong name is refused before any log is read
-        self._gamma, self._performance, self._scale, self._over = gamma, performance, scale, over
-        self._spread, self._bound = spread, bound
+        self._objective = Objective(performance, scale)  # a wrong name is refused before any log is read
+        self._gamma, self._performance, self._scale, self._start_states = gamma, performance, scale, start_states
+        self._policy, self._features, self._spread, self._bound = policy, features, spread, bound
 
     def task_for(self, log: Log) -> Task:
         if self._gamma == 1 and not log.terminated.any():
             raise InputError("gamma must be below 1, since no episode in this log terminates; try 0.99")
-        inputs = log.states.shape[1]
-        linear = Polynomial.standardised(log.states)
-        policy_class = _policy_class(log, linear)
-        if policy_class.dimension > MAX_PARAMETERS:
-            raise InputError(
-                f"a policy for this log would have {policy_class.dimension} parameters, over the limit of "
-                f"{MAX_PARAMETERS}; use fewer state columns or fewer distinct actions"
-            )
+        if not np.ptp(log.actions, axis=0).any():
+            raise InputError("every row has the same action, so the log cannot tell what another would do; log others")
+        policy_kind, value_kind = self.kinds(log)
+        features, value_features = features_for(log, policy_kind, constant=True), features_for(log, value_kind)
+        for kind, size in ((policy_kind, features.size), (value_kind, value_features.size)):
+            limit = MAX_FEATURES if log.action_labels else MAX_CONTINUOUS_TERMS**2 // 2
+            if kind != "tabular" and size > limit:
+                raise InputError(
+                    f"{kind} features would number {size:,}, over the limit of {limit}; use fewer state columns"
+                )
+        policy_class = _policy_class(log, features)
         clone, unit = _imitate(policy_class, log)
-        reach = self._bound * unit
-        quadratic = inputs <= MAX_QUADRATIC_INPUTS or log.action_labels is None
+        names = log.state_names, log.state_categories, log.action_names
         return Task(
             self._gamma,
-            Objective(self._performance, self._scale, log.start_states if self._over == "starts" else None),
+            Objective(self._performance, self._scale, self._starts(log, Policy(policy_class, clone, *names))),
             policy_class,
             clone,
-            Region.around(clone, self._spread * unit, clone - reach, clone + reach),
-            {"default": Polynomial.standardised(log.states, quadratic=quadratic), "linear": linear},
-            log.state_names,
+            Region.around(clone, self._spread * unit, clone - self._bound * unit, clone + self._bound * unit),
+            {"default": value_features},
+            *names,
         )
 
+    def kinds(self, log: Log) -> tuple[Kind, Kind]:
+        """The kinds of feature for the policy and for the value."""
+        numeric = len(numeric_columns(log))
+        policy: Kind = "linear"
+        value: Kind = "quadratic" if numeric <= MAX_QUADRATIC_INPUTS else "linear"
+        if log.action_labels is None:
+            if self._policy not in ("auto", "linear") or self._features not in ("auto", "quadratic"):
+                raise InputError("continuous actions take a linear policy and quadratic features; leave both at auto")
+            return "linear", "quadratic"
+        if numeric == 1:
+            policy = value = "rbf"
+        if is_tabular(log):
+            value, rows = "tabular", features_for(log, "tabular").size
+            monotone = self._objective.direction(*value_range(log, self._gamma))
+            policy = "tabular" if monotone or rows * len(log.action_labels) <= MAX_SEARCHED_TABLE else policy
+        return policy if self._policy == "auto" else self._policy, value if self._features == "auto" else self._features
 
-def _policy_class(log: Log, features: Polynomial) -> Softmax | LinearGaussian:
-    if not np.ptp(log.actions, axis=0).any():
-        raise InputError("every row has the same action, so the log cannot tell what another would do; log some others")
+    def _starts(self, log: Log, policy: Policy) -> Floats | None:
+        if not isinstance(self._start_states, str):
+            return policy.encoded(self._start_states)
+        return None if self._start_states == "visited" else log.start_states[:: 1 + log.episodes // MAX_STARTS]
+
+
+def _policy_class(log: Log, features: FeatureMap) -> Softmax | LinearGaussian:
     if log.action_labels is not None:
         return Softmax(features=features, actions=log.action_labels)
     limits = tuple(zip(log.actions.min(axis=0).tolist(), log.actions.max(axis=0).tolist(), strict=True))
+    if features.size + len(limits) > MAX_CONTINUOUS_TERMS:
+        raise InputError(
+            f"with continuous actions, state columns, categories and actions may number {MAX_CONTINUOUS_TERMS} in all, "
+            f"not {features.size + len(limits)}; use fewer state columns"
+        )
     return LinearGaussian(features=features, outputs=len(limits), limits=limits)
 
 
 def _imitate(policy_class: Softmax | LinearGaussian, log: Log) -> tuple[Floats, Floats]:
     """The w that best fits the logged actions, and the natural unit of each of its entries."""
-    features = policy_class.features(log.states)
-    if isinstance(policy_class, LinearGaussian):
-        gains = np.linalg.lstsq(features, log.actions)[0]
-        unit = np.where(np.ptp(log.actions, axis=0) > 0, log.actions.std(axis=0), 1.0)
-        noise = np.maximum((log.actions - features @ gains).std(axis=0), 1e-3 * unit)
-        return np.append(gains.T, noise), np.append(np.repeat(unit, len(gains)), unit)
-
-    from sklearn.linear_model import LogisticRegression  # slow to import, and the benchmarks never need it
-
-    model = LogisticRegression(fit_intercept=False, max_iter=1000).fit(features, log.actions)
-    weights = np.zeros((len(policy_class.actions), features.shape[1]))
-    weights[model.classes_] = model.coef_ * np.array([[-0.5], [0.5]]) if len(model.classes_) == 2 else model.coef_
-    return weights.ravel(), np.ones(weights.size)
+    if isinstance(policy_class.features, Lookup):
+        w = tabular.logits_of(*tabular.logged_chances(policy_class.features, log))
+        return w, np.ones(len(w))
+    sample = slice(None, None, 1 + len(log) // MAX_MODEL_ROWS)
+    features, actions = policy_class.features(log.states[sample]), log.actions[sample]
+    if isinstance(policy_class, Softmax):
+        w = logistic_weights(features, actions, len(policy_class.actions)).ravel()
+        return w, np.ones(len(w))
+    gains = np.linalg.lstsq(features, actions)[0]
+    unit = np.where(np.ptp(log.actions, axis=0) > 0, log.actions.std(axis=0), 1.0)
+    noise = np.maximum((actions - features @ gains).std(axis=0), 1e-3 * unit)
+    return np.append(gains.T, noise), np.append(np.repeat(unit, len(gains)), unit) / 4

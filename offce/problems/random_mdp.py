@@ -27,6 +27,7 @@ class RandomMDP(FiniteProblem):
     """s' ~ Binomial(499, ω2[s, a]) and r = ω1[s] ω1[s'] (sin a + 2) / (1 + s')^¼, with ω drawn from `instance`.
 
     The search starts at the behaviour policy with the standard deviation `spread`, and stays within ±`bound`.
+    If `inert`, every action does what action 0 does, so there is nothing to gain.
     """
 
     unrelated_to_log = frozenset({"gamma", "performance", "scale", "start_state", "features", "spread", "bound"})
@@ -40,13 +41,14 @@ class RandomMDP(FiniteProblem):
         start_state: Natural | None = None,
         features: Literal["spread", "printed"] = "spread",
         behaviour: tuple[float, float, float, float, float] = (12.774, 15.615, 20.626, 25.877, 11.945),
+        inert: bool = False,
         spread: Positive = 2000.0,
         bound: Positive = 10_000.0,
     ) -> None:
         if start_state is not None and start_state >= STATES:
             raise InputError(f"start_state must be from 0 to {STATES - 1}, not {start_state}")
         self.states = np.arange(STATES, dtype=np.float64)[:, None]
-        self._instance = instance
+        self._instance, self._inert = instance, inert
         self._worth = np.random.default_rng(instance).uniform(1, 4, STATES)
         # The paper's policy features are one-hot in (30 s + a) mod 5, which is a mod 5 whatever the state.
         groups = tuple(action % GROUPS for action in range(ACTIONS))
@@ -62,11 +64,14 @@ class RandomMDP(FiniteProblem):
         )
 
     def transitions(self) -> sparse.csr_array:
-        return _binomial_rows(self._instance)
+        rows = _binomial_rows(self._instance)
+        return rows[np.arange(STATES * ACTIONS) // ACTIONS * ACTIONS] if self._inert else rows
 
     def reward(self, state: Ints, action: Ints, next_state: Ints) -> Floats:
         arrival = self._worth / (1 + np.arange(STATES)) ** 0.25
-        return np.asarray(self._worth[state] * arrival[next_state] * (np.sin(np.arange(ACTIONS)) + 2)[action])
+        return np.asarray(
+            self._worth[state] * arrival[next_state] * (np.sin(np.arange(ACTIONS) * (not self._inert)) + 2)[action]
+        )
 
     @cached_property
     def best_objective(self) -> float:

@@ -9,19 +9,22 @@ from offce.types import Count, Floats, Positive
 
 
 class CMAES(Optimizer):
-    """`samples` is the population; by default the package's own, 4 + 3 ln d. `spread` scales the first Gaussian."""
+    """`samples` is the population; by default the package's own, 4 + 3 ln d. `spread` scales the first Gaussian.
+
+    The answer is the best candidate so far: on a plateau the mean drifts, and can fall off it.
+    """
 
     def __init__(
         self, region: Region, rng: np.random.Generator, *, samples: Count | None = None, spread: Positive = 1.0
     ) -> None:
-        self._region = region
+        self._region, self._best, self._best_loss = region, region.mean, np.inf
         bounds = np.clip((np.array([region.low, region.high]) - region.mean) / region.std, -1e30, 1e30).T
         # One try at a sample inside the bounds, then clipping: the default of 100 tries is slow at a corner.
         self._cma = CMA(np.zeros(region.dimension), spread, bounds, 1, int(rng.integers(2**32)), samples)
 
     @property
     def w(self) -> Floats:
-        return self._unscaled(self._cma.mean)
+        return self._best
 
     def ask(self, limit: int) -> Floats:
         count = self._cma.population_size * (limit >= self._cma.population_size)
@@ -33,6 +36,8 @@ class CMAES(Optimizer):
         if not finite.any():
             return
         losses = np.where(finite, -scores, np.nextafter(-scores[finite].min(), np.inf))
+        if losses.min() < self._best_loss:
+            self._best, self._best_loss = self._unscaled(self._draws[losses.argmin()]), losses.min()
         self._cma.tell(list(zip(self._draws, losses, strict=True)))
         if self._cma.should_stop():
             self.stop_reason = "converged"

@@ -1,0 +1,102 @@
+"""A fit's report: the verdict, the policy in the user's own names, and what was read."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from analysis.figures.policy import choices, policy_plot
+from analysis.pages import image, render
+from analysis.tables import text_rows
+from offce.arrays import distinct_rows
+from offce.categories import Categories, decoded
+from offce.fit import Result
+from offce.logs.describe import described, reading_lines
+from offce.logs.log import Log
+from offce.policies.base import Policy
+from offce.policies.features import Constant, FeatureMap, Joined, OneHot, Polynomial
+from offce.policies.gaussian import LinearGaussian
+
+SAMPLE = 20_000
+SHOWN_STATES = 12
+DIAGNOSTICS = {
+    "effective_samples": "effective sample size",
+    "largest_ratio": "largest importance ratio",
+    "mean_ratio": "mean importance ratio (1 if sound)",
+    "share_outside_data": "share of choices outside the data",
+    "condition_number": "condition number of LSTD's system",
+}
+
+
+def report_page(result: Result, name: str) -> str:
+    policy, log = result.policy, result.log.sample(SAMPLE)
+    diagnostics = [(label, result.diagnostics[key]) for key, label in DIAGNOSTICS.items() if key in result.diagnostics]
+    settings = [(key.replace("_", " "), value) for key, value in result.settings.items()]
+    return render(
+        "fit.html",
+        name,
+        result=result,
+        images=[image(policy_plot(policy, log))],
+        tables=[(caption, text_rows(table)) for caption, table in [*_weights(policy), _examples(policy, log)]],
+        reading=reading_lines(result.log),
+        propensities=described(result.log)["propensities"],
+        diagnostics=text_rows(pd.DataFrame(diagnostics, columns=["on held-out rows", ""])),
+        settings=text_rows(pd.DataFrame(settings, columns=["setting", ""], dtype=object)),
+    )
+
+
+def _weights(policy: Policy) -> list[tuple[str, pd.DataFrame]]:
+    """The policy as a formula, if its features have names."""
+    policy_class = policy.policy_class
+    terms = _terms(policy_class.features, policy.state_names, policy.state_categories)
+    if terms is None:
+        return []
+    if isinstance(policy_class, LinearGaussian):
+        gains, std = policy_class.split(policy.w)
+        caption = "Each action is the sum of weight × term, plus noise, kept within the logged range."
+        table = pd.DataFrame(np.column_stack([gains, std]).T, columns=policy.action_names)
+        terms.append("standard deviation of the noise")
+    else:
+        weights = policy.w.reshape(-1, len(terms))
+        caption = "Each action's score is the sum of weight × term. Its chance is proportional to exp(score)."
+        table = pd.DataFrame((weights - weights.mean(axis=0)).T, columns=policy.actions)
+    table.insert(0, "term", terms, allow_duplicates=True)
+    return [(caption, table)]
+
+
+def _terms(features: FeatureMap, names: Sequence[str], categories: Categories) -> list[str] | None:
+    if isinstance(features, Constant):
+        return ["1"]
+    if isinstance(features, OneHot):
+        return [f"{names[0]} is {category}" for category in categories[0] or ()]
+    if isinstance(features, Polynomial):
+        scaling = zip(names, features.shift, features.scale, strict=True)
+        units = [
+            f"({name} {'+' if shift < 0 else '−'} {abs(shift):.4g}) / {scale:.4g}" for name, shift, scale in scaling
+        ]
+        products = [f"{first} × {second}" for i, first in enumerate(units) for second in units[i:]]
+        return ["1", *units, *products * features.quadratic]
+    if isinstance(features, Joined):
+        parts = [
+            _terms(part.features, [names[i] for i in part.columns], tuple(categories[i] for i in part.columns))
+            for part in features.parts
+        ]
+        return None if None in parts else [term for part in parts for term in part or ()]
+    return None
+
+
+def _examples(policy: Policy, log: Log) -> tuple[str, pd.DataFrame]:
+    _, place = distinct_rows(log.states)
+    first, visits = np.unique(place, return_index=True, return_counts=True)[1:]
+    repeats = len(visits) * 5 <= len(log)
+    rows = first[
+        np.argsort(-visits, kind="stable")[:SHOWN_STATES]
+        if repeats
+        else slice(None, None, -(-len(first) // SHOWN_STATES))
+    ]
+    ours = choices(policy, log)[0].iloc[rows].reset_index(drop=True)
+    if policy.actions:
+        likeliest = [str(policy.actions[i]) for i in ours.to_numpy().argmax(axis=1)]
+        ours = pd.DataFrame({f"likeliest {log.action_names[0]}": likeliest, "its chance": ours.max(axis=1).round(3)})
+    states = pd.DataFrame(decoded(log.states[rows], log.state_categories), columns=log.state_names)
+    return f"In {'the commonest' if repeats else 'some'} logged states:", pd.concat([states, ours], axis=1)

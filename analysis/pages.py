@@ -1,0 +1,25 @@
+"""Self-contained HTML pages, in which all text is escaped."""
+
+from base64 import b64encode
+from pathlib import Path
+from typing import Any
+
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
+
+from analysis.figures.style import Plot
+from offce.records import FORMAT_VERSION
+
+TEMPLATES = Environment(
+    loader=FileSystemLoader(Path(__file__).parent / "templates"),
+    autoescape=True,
+    undefined=StrictUndefined,
+    trim_blocks=True,
+)
+
+
+def render(template: str, title: str, **content: Any) -> str:
+    return TEMPLATES.get_template(template).render(title=title, version=FORMAT_VERSION, **content)
+
+
+def image(plot: Plot, png: bytes | None = None) -> dict[str, str]:
+    return {"name": plot.name, "caption": plot.caption, "data": b64encode(png or plot.render("png")).decode()}

@@ -1,0 +1,7 @@
+# @package _global_
+defaults:
+  - /exp/cart_pole
+  - /exp/parts/calibration
+
+report:
+  title: "Gain: the cart-pole"

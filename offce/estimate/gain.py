@@ -1,0 +1,172 @@
+"""One policy's gain over the behaviour policy on a log that it never saw, by two estimators that err differently.
+
+The main one is LSTD, as in the search: it sees the whole gain, but is only as right as its features. The check uses
+the returns that really followed each action: it sees only the first-order gain, but features cannot bias it.
+
+A policy much better than the logged one can make LSTD's system nearly singular. If the whole gain is unclear, the main
+estimate is of a policy that hands control back to the behaviour policy after a while, which counts less of the gain.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.signal import lfilter
+
+from offce.categories import decoded
+from offce.estimate.bootstrap import Matrix, Resamples
+from offce.estimate.guards import TINY, value_range
+from offce.logs.log import Log
+from offce.policies.base import DiscretePolicyClass, Policy
+from offce.policies.features import FeatureMap, Lookup, OneHot, pair_products
+from offce.policies.for_log import features_for
+from offce.policies.gaussian import LinearGaussian
+from offce.task import Task
+from offce.types import Floats, Ints
+
+FALLBACK = (
+    0.02  # of the behaviour policy, mixed in so that a state where the policy's action was never logged has a value
+)
+HAND_BACK = np.array([0, 0.25, 1, 4])  # chances at each step, in units of one over the behaviour policy's horizon
+CLEAR = 3.0  # standard errors, either way
+OBJECTIVE_STATES = 2000
+RARE = 0.02  # an action with less chance than this is one that the log hardly takes
+
+
+@dataclass(frozen=True)
+class Gain:
+    estimate: float
+    behaviour_estimate: float
+    main_bound: float
+    check: float
+    check_bound: float
+    diagnostics: dict[str, float]
+
+
+def held_out_gain(task: Task, log: Log, policy: Policy, resamples: Resamples, confidence: float) -> Gain:
+    """Labelled actions need the log's propensities."""
+    feature_map, starts, gamma = task.features(), task.objective.start_states, task.gamma
+    here, there = _matrix(feature_map, log.states), _matrix(feature_map, log.next_states) * ~log.terminated[:, None]
+    rows = np.arange(0, len(log), 1 + len(log) // OBJECTIVE_STATES)
+    counted = here[rows] if starts is None else _matrix(feature_map, starts)
+    weights = resamples.counts[resamples.block[rows]] if starts is None else np.ones((len(starts), 1))
+    bounds = value_range(log, gamma)
+
+    def objective(values: Floats) -> Floats:
+        return (weights * task.objective(np.clip(values, *bounds))).sum(axis=0) / weights.sum(axis=0)
+
+    x = resamples.solve(here, here - gamma * there, log.rewards)[0]
+    before, returns = objective(counted @ x), _returns(log, gamma, np.clip(there @ x[:, 0], *bounds))
+    horizon = float(_returns(log, gamma, np.zeros(len(log)), np.ones(len(log))).mean())
+    if isinstance(policy.policy_class, DiscretePolicyClass):
+        ratios, diagnostics = _ratios(log, policy, recoded(log.states, task, policy))
+        traces, readings = here * (FALLBACK + (1 - FALLBACK) * ratios)[:, None], []
+        for hand_back in HAND_BACK / horizon:
+            differences, shifts = (1 + hand_back) * here - gamma * there, hand_back * (traces.T @ here) @ (x - x[:, :1])
+            target_x, condition = resamples.solve(
+                traces, differences, log.rewards + hand_back * (here @ x[:, 0]), shifts
+            )
+            gains, stable = objective(counted @ target_x) - before, _is_stable(traces, here, differences)
+            readings.append(((stable, stable and abs(gains[0]) > CLEAR * gains.std()), hand_back, condition, target_x))
+            if all(readings[-1][0]):
+                break
+        _, hand_back, diagnostics["condition_number"], target_x = max(readings, key=lambda reading: reading[0])
+        target, diagnostics["hand_back_rate"] = counted @ target_x, hand_back
+        surprises = returns - np.clip(here @ x[:, 0], *bounds)
+        advantage = resamples.mean((ratios - 1) * (surprises - surprises.mean()))
+        # A rare bad outcome that these few samples missed would show in the spread of all the others.
+        least_error = float(surprises.std() * np.sqrt(np.mean((ratios - 1) ** 2) / len(log)))
+    else:
+        target, advantage, diagnostics = _by_action_value(task, log, policy, rows, returns, resamples)
+        least_error = 0.0
+
+    # The check is in units of value for one step. Its horizon and L's slope bring it to the objective's.
+    after, rise = objective(target), np.mean(np.clip(target[:, 0], *bounds) - np.clip(counted @ x[:, 0], *bounds))
+    factor = horizon * (after[0] - before[0]) / rise if rise else 0.0
+    check = factor * advantage
+    check_bound = resamples.lower_bound(check, confidence, abs(factor) * least_error)
+    main_bound = resamples.lower_bound(after - before, confidence)
+    return Gain(float(after[0]), float(before[0]), main_bound, float(check[0]), check_bound, diagnostics)
+
+
+def _is_stable(traces: Matrix, here: Matrix, differences: Matrix) -> bool:
+    """Whether the discounted series converges. If not, the solve has passed a pole. A table's always does."""
+    if sparse.issparse(here):
+        return True
+    rates = np.linalg.eigvals(np.linalg.pinv(traces.T @ here, rcond=1e-10) @ (traces.T @ differences))
+    return bool((rates.real > -1e-8).all())
+
+
+def _matrix(feature_map: FeatureMap, states: Floats) -> Matrix:
+    if isinstance(feature_map, OneHot):
+        feature_map = Lookup(states=[(feature_map.first + place,) for place in range(feature_map.count)])
+    if not isinstance(feature_map, Lookup) or feature_map.constant:
+        return feature_map(states)
+    places = feature_map.places(states)
+    entries = (places >= 0).astype(np.float64), np.maximum(places, 0), np.arange(len(states) + 1)
+    return sparse.csr_array(entries, shape=(len(states), len(feature_map.states)))
+
+
+def _returns(log: Log, gamma: float, onward: Floats, rewards: Floats | None = None) -> Floats:
+    """The discounted rewards to the end of each step's episode, where `onward` values stand in for what was cut off."""
+    earned = (log.rewards if rewards is None else rewards) + gamma * onward * log.episode_ends
+    endless = np.append(lfilter([1.0], [1.0, -gamma], earned[::-1])[::-1], 0.0)
+    ends = np.flatnonzero(log.episode_ends)
+    following = ends[np.searchsorted(ends, np.arange(len(log)))] + 1
+    return np.asarray(endless[:-1] - gamma ** (following - np.arange(len(log))) * endless[following])
+
+
+def _ratios(log: Log, policy: Policy, states: Floats) -> tuple[Floats, dict[str, float]]:
+    assert isinstance(policy.policy_class, DiscretePolicyClass) and log.log_propensities is not None
+    columns = {label: place for place, label in enumerate(policy.policy_class.actions)}
+    column = np.array([columns.get(label, -1) for label in log.action_labels or ()])[log.actions.astype(np.int64)]
+    chances = policy.policy_class.probabilities(policy.w, states)[np.arange(len(log)), column] * (column >= 0)
+    ratios = chances / np.exp(log.log_propensities)
+    common = float(np.mean(ratios * (log.log_propensities >= np.log(RARE))))
+    return ratios, {
+        "effective_samples": float(ratios.sum() ** 2 / (ratios @ ratios + TINY)),
+        "largest_ratio": float(ratios.max()),
+        "mean_ratio": float(ratios.mean()),
+        "share_outside_data": max(1 - common, 0.0),
+    }
+
+
+def _by_action_value(
+    task: Task, log: Log, policy: Policy, rows: Ints, returns: Floats, resamples: Resamples
+) -> tuple[Floats, Floats, dict[str, float]]:
+    """For continuous actions: LSTD-Q's values, the advantage by a regression of returns on ψ, and diagnostics."""
+    gaussian, units = policy.policy_class, features_for(log, "linear")
+    assert isinstance(gaussian, LinearGaussian)
+    actions = np.asarray(log.actions, np.float64)
+    centre, scale = actions.mean(axis=0), actions.std(axis=0) + (np.ptp(actions, axis=0) == 0)
+    gains, std = gaussian.split(policy.w)
+
+    def mean_actions(states: Floats) -> Floats:
+        means = gaussian.features(recoded(states, task, policy)) @ gains.T
+        return means if gaussian.limits is None else np.clip(means, *np.array(gaussian.limits).T)
+
+    def expected(states: Floats) -> Floats:
+        products = pair_products(np.hstack([units(states), (mean_actions(states) - centre) / scale]))
+        return (
+            products
+            + np.diag(np.append(np.zeros(units.size), (std / scale) ** 2))[np.triu_indices(units.size + len(std))]
+        )
+
+    taken, ours = pair_products(np.hstack([units(log.states), (actions - centre) / scale])), expected(log.states)
+    onward = task.gamma * expected(log.next_states) * ~log.terminated[:, None]
+    theta, condition = resamples.solve(taken, taken - onward, log.rewards)
+    starts = task.objective.start_states
+    advantage = (ours - taken).mean(axis=0) @ resamples.solve(taken, taken, returns)[0]
+
+    # Outside the data: more than three residual deviations from what a linear fit says the log would do there.
+    usual = units(log.states) @ np.linalg.lstsq(units(log.states), actions)[0]
+    outside = (np.abs(mean_actions(log.states) - usual) > 3 * (actions - usual).std(axis=0)).any(axis=1)
+    diagnostics = {"condition_number": condition, "share_outside_data": float(outside.mean())}
+    return (ours[rows] if starts is None else expected(starts)) @ theta, advantage, diagnostics
+
+
+def recoded(states: Floats, task: Task, policy: Policy) -> Floats:
+    """States in the task's numbering of categories, as the policy numbers them."""
+    if task.state_categories == policy.state_categories:
+        return states
+    return policy.encoded(decoded(states, task.state_categories))

@@ -1,0 +1,78 @@
+"""Record a log from a Gymnasium environment, and score a policy in one. Needs `pip install gymnasium`."""
+
+from collections.abc import Iterator
+from itertools import islice
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from offce.errors import InputError
+from offce.logs.formats import optional
+from offce.policies.base import Policy
+
+
+def record(env: Any, steps: int, policy: Policy | None = None, seed: int = 0) -> pd.DataFrame:
+    """A plain log of `policy`, or of uniformly random actions. `env` is an environment or its id."""
+    return pd.DataFrame(islice(_steps(env, policy, seed), steps))
+
+
+def score(env: Any, policy: Policy | None, episodes: int = 50, seed: int = 0) -> float:
+    """The mean undiscounted return of `policy.act`. The environment must end its episodes."""
+    total = 0.0
+    for step in _steps(env, policy, seed):
+        if step["episode"] >= episodes:
+            break
+        total += step["reward"]
+    return total / max(episodes, 1)
+
+
+def _steps(env: Any, policy: Policy | None, seed: int) -> Iterator[dict[str, Any]]:
+    gymnasium = optional("gymnasium")
+    try:
+        env = gymnasium.make(env) if isinstance(env, str) else env
+    except gymnasium.error.Error as error:
+        raise InputError(f"cannot make the environment {env}: {error}") from None
+    space, rng = env.action_space, np.random.default_rng(seed)
+    discrete = isinstance(space, gymnasium.spaces.Discrete)
+    space.seed(seed)
+    state, episode = _numbers(env.reset(seed=seed)[0]), 0
+    while True:
+        if policy is None:
+            action, chance = space.sample(), 1 / space.n if discrete else None
+        else:
+            action = policy.act([state], rng)[0]
+            chance = policy.probabilities([state])[0, policy.actions.index(action)] if policy.actions else None
+            action = int(action) if discrete else _as_member(action, space)
+        seen, reward, terminated, truncated, _ = env.step(action)
+        yield (
+            {
+                "episode": episode,
+                **_named("state", state),
+                **_named("action", _numbers(action)),
+                "reward": float(reward),
+            }
+            | ({} if chance is None else {"propensity": float(chance)})
+            | _named("next_state", _numbers(seen))
+            | {"terminated": bool(terminated), "truncated": bool(truncated)}
+        )
+        if terminated or truncated:
+            seen, episode = env.reset()[0], episode + 1
+        state = _numbers(seen)
+
+
+def _as_member(action: Any, space: Any) -> Any:
+    if np.dtype(space.dtype).kind != "f":
+        action = np.round(action)
+    return np.asarray(action, space.dtype).reshape(space.shape)
+
+
+def _numbers(value: Any) -> list[Any]:
+    if isinstance(value, dict | tuple):
+        parts = [value[key] for key in sorted(value)] if isinstance(value, dict) else value
+        return [number for part in parts for number in _numbers(part)]
+    return list(np.ravel(value).tolist())
+
+
+def _named(name: str, values: list[Any]) -> dict[str, Any]:
+    return {name: values[0]} if len(values) == 1 else {f"{name}_{i}": value for i, value in enumerate(values)}

@@ -1,0 +1,49 @@
+"""A table of states for a policy to act in, read by the same rules as its log."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from offce.categories import UNSEEN, Categories, decoded, key_of
+from offce.errors import InputError
+from offce.logs.cells import flattened
+from offce.logs.options import ReadOptions
+from offce.logs.roles import USUAL_NAMES
+from offce.logs.sources import load_table
+from offce.logs.variables import MAX_STATE_COLUMNS, columns_of, state_values
+
+
+def read_state_rows(
+    source: Any, names: tuple[str, ...], categories: Categories, options: ReadOptions
+) -> tuple[NDArray[Any], list[str]]:
+    """Raw states in rows, with NaN where a value is missing, and notes for the user."""
+    table = load_table(source, options)
+    if not len(table.frame):
+        raise InputError(f"{source} has no rows; add a row for each state")
+    holders = [name for name in table.names if any(key_of(ours).startswith(key_of(name)) for ours in names)]
+    leaves = {key_of(str(leaf.name)): leaf for name in holders for leaf in flattened(table.frame[name])}
+    if not options.state and names and all(key_of(name) in leaves for name in names):
+        columns = [leaves[key_of(name)] for name in names]
+    else:
+        usual = next((found for name in USUAL_NAMES["state"] if (found := table.find(name))), [])
+        if not (chosen := table.select(options.state or usual, "--state")):
+            lacking = ", ".join(name for name in names if key_of(name) not in leaves) or "state"
+            raise InputError(f"{source} lacks the policy's columns {lacking}; add them, or name others with --state")
+        columns = columns_of(table, chosen, "state", MAX_STATE_COLUMNS)
+        if names and len(columns) != len(names):
+            raise InputError(
+                f"the policy's state is {', '.join(names)}, but {source} gives {len(columns)} columns; use --state"
+            )
+        table.notes += [f"{column.name} was taken for {name}." for column, name in zip(columns, names, strict=False)]
+    kinds = categories or (None,) * len(columns)
+    codes = np.column_stack(
+        [state_values(column, kind, table.decimal) for column, kind in zip(columns, kinds, strict=True)]
+    )
+    for column, kind, values in zip(columns, kinds, codes.T, strict=True):
+        if kind and (unseen := values == UNSEEN).any():
+            first = str(column[unseen].iloc[0])[:40]
+            table.notes.append(f"Rows whose {column.name} the log never had, such as {first!r}: {unseen.sum():,}.")
+    rows = decoded(np.nan_to_num(codes), categories)
+    rows[np.isnan(codes)] = np.nan
+    return rows, table.notes

@@ -1,0 +1,70 @@
+"""Feature maps made to fit a log: scaled by its states, with a feature for each category."""
+
+from typing import Literal
+
+import numpy as np
+
+from offce.arrays import distinct_rows
+from offce.errors import InputError
+from offce.logs.log import Log
+from offce.policies.features import Constant, FeatureMap, Joined, Lookup, OneHot, Part, Polynomial, RadialBasis
+from offce.types import Floats
+
+Kind = Literal["constant", "linear", "quadratic", "rbf", "tabular"]
+MAX_TABLE_ROWS = 2000
+VISITS_PER_ROW = 5  # a log with fewer visits to each distinct state than this is not taken for tabular
+BUMPS_PER_COLUMN, MAX_BUMPS = 8, 40
+
+
+def features_for(log: Log, kind: Kind, constant: bool = False) -> FeatureMap:
+    """`constant` adds a leading 1 to tabular features; the other kinds always have one."""
+    if kind == "constant":
+        return Constant()
+    if kind == "tabular":
+        states = distinct_rows(np.vstack([log.states, log.next_states[~log.terminated]]))[0]
+        if len(states) > MAX_TABLE_ROWS:
+            raise InputError(
+                f"the log has {len(states):,} distinct states, over a table's limit of {MAX_TABLE_ROWS:,}; use rbf"
+            )
+        return Lookup(states=states.tolist(), constant=constant)
+    numeric = numeric_columns(log)
+    numbers: Constant | Polynomial | RadialBasis = Constant()
+    if numeric:
+        states = log.states[:, numeric]
+        numbers = _bumps(states) if kind == "rbf" else Polynomial.standardised(states, quadratic=kind == "quadratic")
+    if not log.state_categories:
+        return numbers
+    named = [(column, names) for column, names in enumerate(log.state_categories) if names is not None]
+    parts = [Part(columns=(column,), features=OneHot(count=len(names))) for column, names in named]
+    return Joined(width=log.states.shape[1], parts=(Part(columns=tuple(numeric), features=numbers), *parts))
+
+
+def linear_features(log: Log) -> FeatureMap:
+    return features_for(log, "linear")
+
+
+def numeric_columns(log: Log) -> list[int]:
+    return [
+        column for column, names in enumerate(log.state_categories or [None] * log.states.shape[1]) if names is None
+    ]
+
+
+def is_tabular(log: Log) -> bool:
+    """Whether a few states come up again and again."""
+    limit = min(MAX_TABLE_ROWS, len(log) // VISITS_PER_ROW)
+    if len(distinct_rows(log.states[: 4 * MAX_TABLE_ROWS])[0]) > limit:
+        return False
+    return len(distinct_rows(np.vstack([log.states, log.next_states[~log.terminated]]))[0]) <= limit
+
+
+def _bumps(states: Floats) -> RadialBasis:
+    """Centres by k-means, and a width of the usual distance between neighbouring centres."""
+    from sklearn.cluster import KMeans  # slow to import, and most logs never need it
+
+    scale = np.array(Polynomial.standardised(states).scale)
+    centres = distinct_rows(states[:: 1 + len(states) // 10_000] / scale)[0]
+    if len(centres) > (count := min(BUMPS_PER_COLUMN * states.shape[1], MAX_BUMPS)):
+        centres = distinct_rows(KMeans(count, n_init=1, random_state=0).fit(centres).cluster_centers_)[0]
+    distances = np.sort(np.linalg.norm(centres[:, None] - centres, axis=2), axis=1)
+    width = float(np.median(distances[:, 1])) if len(centres) > 1 else 1.0
+    return RadialBasis(centres=(centres * scale).tolist(), width=width, scale=scale.tolist(), constant=True)
