@@ -42,7 +42,7 @@ class Result(Verdict):
 
 
 def _checked(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
-    checked = validate_call(function, config=ConfigDict(arbitrary_types_allowed=True, allow_inf_nan=False))
+    checked = validate_call(config=ConfigDict(arbitrary_types_allowed=True, allow_inf_nan=False))(function)
 
     @wraps(function)
     def call(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Result:

@@ -23,7 +23,7 @@ def caution(value: Floats) -> Floats:
 def record(days: int = 20_000, seed: int = 0) -> pd.DataFrame:
     """One unbroken daily record, as the operators would keep it."""
     rng, rows = np.random.default_rng(seed), []
-    state: Any = np.array([50.0]), np.array([4.0]), np.array([0])
+    state = np.array([50.0]), np.array([4.0]), np.array([0])
     for _ in range(days):
         gate = _operators(state[0], rng)
         following, loss = _step(*state, gate, rng)

@@ -1,7 +1,7 @@
 """Whether a policy is better than the one that made the log, judged on rows that its search never saw."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -100,7 +100,7 @@ def _verdict(task: Task, log: Log, gains: list[Gain], confidence: float, ceiling
     estimate, behaviour, main_bound, check, check_bound = (
         float(np.mean([getattr(g, n) for g in gains])) for n in names
     )
-    combine = {"effective_samples": np.sum, "largest_ratio": np.max, "condition_number": np.max}
+    combine: dict[str, Any] = {"effective_samples": np.sum, "largest_ratio": np.max, "condition_number": np.max}
     figures = {n: float(combine.get(n, np.mean)([g.diagnostics[n] for g in gains])) for n in gains[0].diagnostics}
     figures |= {
         "lstd_gain": estimate - behaviour,
@@ -136,9 +136,7 @@ def _verdict(task: Task, log: Log, gains: list[Gain], confidence: float, ceiling
     if rate := figures.get("hand_back_rate"):
         reasons.append(f"The whole gain is unclear, so the estimate counts only its first {1 / rate:.0f} or so steps.")
     if figures["share_outside_data"] > 0.25:
-        reasons.append(
-            f"About {figures['share_outside_data']:.0%} of the policy's choices are ones that the log seldom makes there."
-        )
+        reasons.append(f"About {figures['share_outside_data']:.0%} of its choices are ones that the log seldom makes.")
     if log.action_labels is None:
         reasons.append("With continuous actions, both estimates assume that value is quadratic in state and action.")
     elif log.log_propensities is None:

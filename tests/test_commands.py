@@ -124,7 +124,7 @@ def test_odd_names_stay_text_and_an_earlier_fit_is_kept(cli, tmp_path):
     table = random_table(300, **{"<script>": ["$x^$", "<b>"] * 150, "=1+1": ["=cmd", "@b", "@b"] * 100})
     table.rename(columns={"state": "$x^$"}).to_csv("log.csv")
     arguments = "fit", "log.csv", "--out", "fit", "--state", "<script>", "$x^$", "--action", "=1+1", "--budget", 100
-    assert cli(*arguments)[0] == 0
+    assert cli(*arguments, "--policy", "linear")[0] == 0
     page, first = (tmp_path / "fit/report.html").read_text(), (tmp_path / "fit/policy.json").read_text()
     assert "&lt;script&gt; is &lt;b&gt;" in page
     assert "<script" not in page

@@ -105,9 +105,10 @@ def test_gamma_1_with_outcomes_at_the_ends_of_episodes():
     rng = np.random.default_rng(0)
     drug = rng.choice(["x", "y"], (2000, 2))
     cured = rng.random(2000) < 0.3 + 0.3 * (drug[:, 0] == "x") + 0.3 * (drug[:, 1] == "y")
-    table = {"episode": np.repeat(range(2000), 2), "state": ["early", "late"] * 2000, "action": drug.ravel()}
+    state = np.column_stack([["early"] * 2000, np.where(drug[:, 0] == "x", "stable", "weak")])
+    table = {"episode": np.repeat(range(2000), 2), "state": state.ravel(), "action": drug.ravel()}
     result = offce.fit(table | {"reward": np.outer(cured, [0, 1]).ravel()}, gamma=1, start_states="first")
-    assert result.policy.act(["early", "late"], 0).tolist() == ["x", "y"]
+    assert result.policy.act(["early", "stable"], 0).tolist() == ["x", "y"]
     assert (result.behaviour_estimate, result.estimate) == pytest.approx((0.6, 0.9), abs=0.04)
 
 

@@ -24,9 +24,7 @@ from offce.policies.gaussian import LinearGaussian
 from offce.task import Task
 from offce.types import Floats, Ints
 
-FALLBACK = (
-    0.02  # of the behaviour policy, mixed in so that a state where the policy's action was never logged has a value
-)
+FALLBACK = 0.02  # of the behaviour policy is mixed in, so that a state with none of the policy's actions has a value
 HAND_BACK = np.array([0, 0.25, 1, 4])  # chances at each step, in units of one over the behaviour policy's horizon
 CLEAR = 3.0  # standard errors, either way
 OBJECTIVE_STATES = 2000
@@ -99,9 +97,9 @@ def _is_stable(traces: Matrix, here: Matrix, differences: Matrix) -> bool:
 
 def _matrix(feature_map: FeatureMap, states: Floats) -> Matrix:
     if isinstance(feature_map, OneHot):
-        feature_map = Lookup(states=[(feature_map.first + place,) for place in range(feature_map.count)])
-    if not isinstance(feature_map, Lookup) or feature_map.constant:
-        return feature_map(states)
+        feature_map = Lookup(states=tuple((feature_map.first + place,) for place in range(feature_map.count)))
+    if not isinstance(feature_map, Lookup) or feature_map.constant or len(feature_map.states) == 1:
+        return feature_map(states)  # SciPy would drop the axes of a sparse matrix with one column
     places = feature_map.places(states)
     entries = (places >= 0).astype(np.float64), np.maximum(places, 0), np.arange(len(states) + 1)
     return sparse.csr_array(entries, shape=(len(states), len(feature_map.states)))

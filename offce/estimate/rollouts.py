@@ -135,7 +135,7 @@ def _returns(
                     if logit > best:
                         chosen, best = action, logit
                 for i in range(size + 1):
-                    change = 0.0
+                    change = np.float64(0)
                     for term in range(len(products)):
                         change += weights[chosen, term, i] * products[term]
                     step[i] = change

@@ -21,6 +21,7 @@ CAUTION = 0.5  # standard errors
 MAX_ROUNDS = 30
 MAX_PSEUDO_COUNT = 1000.0
 LEAST_CHANCE = 1e-12
+ROUNDING = 1e-9  # a relative difference this small is no evidence
 MAX_GAMMA = 1 - 1e-6  # keeps the system solvable where some policy never ends an episode
 
 
@@ -74,7 +75,7 @@ def improved_table(task: Task, log: Log) -> tuple[Floats, float, int]:
         values = np.clip(values, *sorted(sign * np.array(bounds)))
         scores, trust, bonus = _cautious_advantages(rewards + discount * values[target], state, pair, counts, anywhere)
         gain = scores.max(axis=1, keepdims=True) - (behaviour * scores).sum(axis=1, keepdims=True)
-        clear = (visits > 0) & (gain > 1e-9 * np.abs(values[:, None]) + TINY)
+        clear = (visits > 0) & (gain > ROUNDING * np.abs(values[:, None]) + TINY)
         chances = np.where(clear, np.eye(actions)[scores.argmax(axis=1)], behaviour)
         seen.append(hash(chances.tobytes()))
         if len(seen) == MAX_ROUNDS or seen[-1] in seen[:-1]:
@@ -95,6 +96,7 @@ def _cautious_advantages(
     """Each pair's score and n / (n + k), and its m. Unless actions are allowed `anywhere`, untried ones score last."""
     states, visits = len(counts), np.maximum(counts.sum(axis=1, keepdims=True), 1)
     centred = outcomes - (np.bincount(state, outcomes, states) / visits[:, 0])[state]
+    centred[np.abs(centred) <= ROUNDING * np.abs(outcomes)] = 0.0
     sums = np.bincount(pair, centred, counts.size).reshape(counts.shape)
     variance = np.bincount(state, centred**2, states)[:, None] / np.maximum(visits - 1, 1)
     freedom = counts * (1 - counts / visits)  # what each pair tells, once its state's mean is taken out

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from offce.logs.log import Label, Log, Reading
-from offce.types import Floats
 
 
 def reading_lines(log: Log) -> list[str]:
@@ -30,6 +30,7 @@ def described(log: Log) -> dict[str, Any]:
     reading = log.reading or Reading(len(log), {})
     categories = log.state_categories or [None] * len(log.state_names)
     states, actions = zip(log.state_names, log.states.T, categories, strict=False), log.actions.reshape(len(log), -1).T
+    propensities = "estimated" if log.log_propensities is None else "logged"
     return {
         "rows": reading.rows,
         "transitions": len(log),
@@ -42,17 +43,13 @@ def described(log: Log) -> dict[str, Any]:
             name: _summary(values, log.action_labels) for name, values in zip(log.action_names, actions, strict=False)
         },
         "reward": _summary(log.rewards, None),
-        "propensities": "not needed"
-        if log.action_labels is None
-        else "estimated"
-        if log.log_propensities is None
-        else "logged",
+        "propensities": "not needed" if log.action_labels is None else propensities,
         "notes": reading.notes,
         "warnings": reading.warnings,
     }
 
 
-def _summary(values: Floats, names: Sequence[Label] | None) -> dict[str, Any]:
+def _summary(values: NDArray[Any], names: Sequence[Label] | None) -> dict[str, Any]:
     if names is None:
         return {"min": float(values.min()), "mean": float(values.mean()), "max": float(values.max())}
     counts = np.bincount(values.astype(np.int64), minlength=len(names)).tolist()

@@ -60,7 +60,8 @@ def log_of(table: Table, options: ReadOptions) -> Log:
             f"no row has a next state; {fix}" if complete.any() else f"no row is complete. {table.notes[-1]}"
         )
 
-    taken, labels = actions.values[usable], actions.labels
+    taken: Any = actions.values[usable]
+    labels = actions.labels
     if labels is not None:
         kept = np.bincount(taken[:, 0].astype(np.int64), minlength=len(labels)) > 0
         taken = (np.cumsum(kept) - 1)[taken[:, 0].astype(np.int64)]

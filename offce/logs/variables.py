@@ -43,7 +43,8 @@ def read_states(table: Table, names: list[str], next_names: list[str], declared:
     if strays := set(declared) - set(names):
         raise InputError(f"--categorical names {strays.pop()}, which is not in the state; add it to --state")
     declared = [str(leaf.name) for name in declared for leaf in flattened(table.frame[name])]
-    values, categories = np.empty((len(sides), len(table.frame), len(sides[0]))), []
+    values = np.empty((len(sides), len(table.frame), len(sides[0])))
+    categories: list[tuple[str, ...] | None] = []
     for place, pair in enumerate(zip(*sides, strict=True)):
         if pair[0].name in declared or is_text(pair[0], table.decimal):
             known = {category_of(word) for column in pair for word in column.dropna().unique()} - {""}
@@ -99,6 +100,8 @@ def read_actions(table: Table, names: list[str], kind: str | None) -> Variable:
         return Variable(np.column_stack([numbers(column, table.decimal) for column in columns]), tuple(names))
     values, unreadable = parse_numbers(column, table.decimal)
     distinct = np.unique(values[~np.isnan(values)])
+    if not distinct.size:  # with no numbers about, words such as "None" are labels
+        unreadable = column.notna().to_numpy()
     whole = bool((distinct == distinct.round()).all())
     if (
         kind is None
