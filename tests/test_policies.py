@@ -48,8 +48,8 @@ def test_actions_are_drawn_by_their_probabilities_in_the_users_labels():
 @pytest.mark.parametrize(("spread", "std"), [("std", 4), ("variance", 2)])
 def test_gaussian_densities(spread, std):
     gaussian = LinearGaussian(features=Polynomial.raw(2, constant=False), outputs=1, spread=spread)
-    densities = gaussian.log_densities(STATES, np.ones((50, 1)), np.array([[2.0, -1.0, 4.0]]))
-    assert densities[:, 0] == pytest.approx(norm.logpdf(1, STATES @ [2, -1], std))
+    densities = gaussian.log_densities(STATES, np.ones((50, 1)), np.array([2.0, -1.0, 4.0]))
+    assert densities == pytest.approx(norm.logpdf(1, STATES @ [2, -1], std))
 
 
 @pytest.mark.parametrize("policy_class", CLASSES)

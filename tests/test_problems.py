@@ -37,7 +37,7 @@ def test_contract(name):
     assert simulate(problem, 100).states.tolist() == log.states[:100].tolist()
     assert simulate(problem, 300, seed=1).digest() != log.digest()
     ratios = task.policy_class.ratios(log)
-    assert ratios.table(task.behaviour[None]) == pytest.approx(1)
+    assert ratios.table(np.tile(task.behaviour, (16, 1)), slice(None)) == pytest.approx(1)
     assert task.region.dimension == task.policy_class.dimension
     assert not problem.best_objective < problem.behaviour_truth.objective
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from offce.arrays import solve_each
 from offce.estimate.evaluator import RIDGE
 from offce.estimate.predict import Steps, TraceSystem, trace_decay
 from offce.learn import MakeOptimizer, Outcome, outcome_of
@@ -72,5 +73,8 @@ class SimulatorSearch(SimulatorLearner):
         decay = trace_decay(log.episode_ends, task.gamma, self._lam)
         steps = Steps(features, next_features, log.rewards, decay, np.zeros(count, np.int64))
         with np.errstate(all="ignore"):
-            x = TraceSystem(steps, np.full(count, 1 / count), task.gamma, "weighted", RIDGE).solve(np.ones((1, 1)))
+            matrix, vector = TraceSystem(steps, np.full(count, 1 / count), task.gamma, "weighted", RIDGE).build_one(
+                np.ones(1)
+            )
+            x = solve_each(matrix[None], vector[None]).T
             return float(task.objective((features if starts is None else feature_map(starts)) @ x).mean())

@@ -7,9 +7,10 @@ import numpy as np
 
 from offce.arrays import solve_each
 from offce.errors import InputError
-from offce.estimate.evaluator import Evaluator
-from offce.estimate.predict import trace_sums
+from offce.estimate.evaluator import Evaluator, as_block
+from offce.estimate.kernels import add_trace_sums
 from offce.estimate.quadratic import QuadraticActionValue
+from offce.lanes import LANES
 from offce.logs.log import Log
 from offce.policies.gaussian import LinearGaussian
 from offce.policies.softmax import Softmax
@@ -63,27 +64,27 @@ class DiscreteActionValue(Evaluator):
             self._by_group.append((weighted, steps.decay[taken], visits.target[taken], steps.next_features[taken]))
 
     def values(self, w: Floats, states: Floats) -> Floats:
-        theta = self._solve(self._softmax.group_probabilities(self._policy_features, w[None]))
+        theta = self._solve(self._softmax.group_probabilities(self._policy_features, as_block(w)))[..., :1]
         chances = self._softmax.group_probabilities(self._softmax.features(states), w[None])
         return np.asarray((chances * (self._feature_map(states) @ theta)).sum(axis=0)[:, 0])
 
     def _assess(self, candidates: Floats) -> tuple[Floats, Floats]:
         chances = self._softmax.group_probabilities(self._policy_features, candidates)
         theta = self._solve(chances)
-        counted = values = (chances * (self._features @ theta)).sum(axis=0)
+        values, at_starts = (chances * (self._features @ theta)).sum(axis=0), None
         if self._start_features is not None and self._start_policy_features is not None:
             chances = self._softmax.group_probabilities(self._start_policy_features, candidates)
-            counted = (chances * (self._start_features @ theta)).sum(axis=0)
-        return self._judge(values, counted)
+            at_starts = (chances * (self._start_features @ theta)).sum(axis=0)
+        return self._judge((values.__getitem__, at_starts))
 
     def _solve(self, chances: Floats) -> Floats:
-        """θ (groups, k, candidates), from each group's chance (groups, distinct states, candidates)."""
-        lanes, unknowns = chances.shape[2], self._vector.size
-        side_by_side = np.ascontiguousarray(chances.transpose(1, 0, 2)).reshape(len(self._features), -1)
-        matrices = np.repeat(self._gram[None], lanes, axis=0)
+        """θ (groups, k, LANES), from each group's chance (groups, distinct states, LANES)."""
+        unknowns, size = self._vector.size, self._features.shape[1]
+        matrices = np.repeat(self._gram[None], LANES, axis=0)
         for group, (weighted, decay, target, next_features) in enumerate(self._by_group):
-            if len(weighted):
-                sums = trace_sums(weighted, decay, target, side_by_side, next_features)
-                matrices[:, group] -= self._task.gamma * sums.reshape(-1, lanes, *sums.shape[1:]).transpose(1, 2, 0, 3)
-        theta = solve_each(matrices.reshape(lanes, unknowns, unknowns), np.tile(self._vector.ravel(), (lanes, 1)))
-        return theta.T.reshape(self._groups, -1, lanes)
+            for following, chance in enumerate(chances):
+                trace, sums = np.zeros((size, LANES)), np.zeros((size, size, LANES))
+                add_trace_sums(weighted, decay, target, chance, next_features, trace, sums)
+                matrices[:, group, :, following] -= self._task.gamma * sums.T
+        theta = solve_each(matrices.reshape(LANES, unknowns, unknowns), np.tile(self._vector.ravel(), (LANES, 1)))
+        return theta.T.reshape(self._groups, -1, LANES)

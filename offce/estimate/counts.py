@@ -4,7 +4,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from offce.estimate.kernels import solve_banded
+from offce.estimate.ratios import RatioTable
+from offce.estimate.solvers import solve_banded
 from offce.estimate.visits import Visits
 from offce.types import Floats
 
@@ -32,8 +33,9 @@ class CountSystem:
         self._to_band = sparse.csr_array((np.append(shares, onward), entries), shape=(size * stride, cases))
         self._to_vector = sparse.csr_array((shares * visits.rewards, (rows, visits.case)), shape=(size, cases))
 
-    def solve(self, ratios: Floats) -> Floats:
-        """x (k, candidates)."""
+    def solve(self, table: RatioTable) -> Floats:
+        """x (k, LANES)."""
+        ratios = table.whole()
         x = np.asarray(self._to_vector @ ratios)
         band = np.asarray(self._to_band @ ratios).reshape(len(x), -1, ratios.shape[1])
         band[:, self._width] += self._ridge

@@ -1,6 +1,7 @@
 """What all evaluators on a log share: blocks of candidates, the objective, and the guards."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -8,15 +9,23 @@ import numpy as np
 from offce.estimate import guards
 from offce.estimate.counts import CountSystem
 from offce.estimate.predict import Form, TraceSystem
+from offce.estimate.ratios import RatioTable, pieces
 from offce.estimate.visits import Visits
+from offce.lanes import LANES
 from offce.logs.log import Log
 from offce.policies.features import FeatureMap, is_one_hot
 from offce.task import Task
 from offce.types import Floats, Ints
 
-LANES = 16  # candidates in a block. Blocks are padded to this, so a score does not depend on the batch around it
 RIDGE = 1e-9
 FLOOR_GRID = 1025
+
+# A block's values (states, LANES): at any range of the log's distinct states, and at the start states if there are any.
+Values = tuple[Callable[[slice], Floats], Floats | None]
+
+
+def as_block(w: Floats) -> Floats:
+    return np.tile(w, (LANES, 1))
 
 
 class Evaluator(ABC):
@@ -39,7 +48,8 @@ class Evaluator(ABC):
             self._hot = self._features.argmax(axis=1), self._features.sum(axis=1, keepdims=True)
         starts = task.objective.start_states
         self._start_features = None if starts is None else features(starts)
-        self._weights = self._frequencies if starts is None else np.full(len(starts), 1 / len(starts))
+        self._start_weights = np.empty(0) if starts is None else np.full(len(starts), 1 / len(starts))
+        self._pieces = pieces(len(self._features))
         self._range = guards.value_range(log, task.gamma)
 
     @abstractmethod
@@ -60,7 +70,7 @@ class Evaluator(ABC):
 
     def __call__(self, candidates: Floats) -> Floats:
         estimates, faults = self._assess_all(candidates)
-        if not self.guarded:
+        if not self.guarded or not faults.any():
             return estimates
         floor, span = self._score_floor
         return np.where(faults == 0, estimates, floor - span * (1 + np.log1p(faults)))
@@ -72,13 +82,11 @@ class Evaluator(ABC):
 
     def behaviour_estimate(self) -> float:
         """The objective of the policy that made the log, by on-policy LSTD(0) on the same features."""
-        values = self._values(self._behaviour_x)[1]
-        with np.errstate(all="ignore"):
-            return float(self._mean_performance(values)[0])
+        return float(self._behaviour[0][0])
 
     def _assess_all(self, candidates: Floats) -> tuple[Floats, Floats]:
         count = len(candidates)
-        if count % LANES:
+        if count % LANES:  # blocks are always full, so that a score does not depend on the batch around it
             candidates = np.vstack([candidates, np.repeat(candidates[-1:], -count % LANES, axis=0)])
         estimates, faults = np.empty(len(candidates)), np.empty(len(candidates))
         with np.errstate(all="ignore"):  # a wild candidate may overflow; it then has a score that is not finite
@@ -87,39 +95,53 @@ class Evaluator(ABC):
                 estimates[block], faults[block] = self._assess(candidates[block])
         return estimates[:count], faults[:count]
 
-    def _judge(self, values: Floats, counted: Floats) -> tuple[Floats, Floats]:
-        """What `_assess` returns, from what `_values` does."""
+    def _judge(self, values: Values) -> tuple[Floats, Floats]:
+        """What `_assess` returns."""
+        estimates, sums = self._measure(values)
         if not self.guarded:
-            return self._mean_performance(counted), np.zeros(values.shape[1])
-        return self._mean_performance(counted), np.maximum(self._overshoots(values, counted) - self._slack, 0).sum(
-            axis=0
-        )
+            return estimates, np.zeros(LANES)
+        faults = guards.range_faults(sums, *self._range, self._slack)
+        return estimates, faults[0] + faults[1]
 
-    def _values(self, x: Floats) -> tuple[Floats, Floats]:
-        """From x (k, candidates): values at the log's distinct states, and at those that the objective counts."""
-        values = self._features @ x if self._hot is None else x[self._hot[0]] * self._hot[1]
-        return values, values if self._start_features is None else self._start_features @ x
+    def _values(self, x: Floats) -> Values:
+        """From the weights x (k, LANES) of the value features."""
 
-    def _mean_performance(self, values: Floats) -> Floats:
+        def in_log(piece: slice) -> Floats:
+            return self._features[piece] @ x if self._hot is None else x[self._hot[0][piece]] * self._hot[1][piece]
+
+        return in_log, None if self._start_features is None else self._start_features @ x
+
+    def _measure(self, values: Values) -> tuple[Floats, Floats]:
+        """The objective; and (2, LANES), the mean overshoot in the log and the mean value that the objective counts."""
+        (in_log, at_starts), estimates, sums = values, np.zeros(LANES), np.zeros((2, LANES))
+        for piece in self._pieces if self.guarded or at_starts is None else ():
+            here = self._clipped(in_log(piece), self._frequencies[piece], sums)
+            if at_starts is None:
+                estimates += self._frequencies[piece] @ self._task.objective(here)
+        if at_starts is not None:
+            own = np.zeros((2, LANES))
+            estimates = self._start_weights @ self._task.objective(self._clipped(at_starts, self._start_weights, own))
+            sums[1] = own[1]
+        return estimates, sums
+
+    def _clipped(self, values: Floats, weights: Floats, sums: Floats) -> Floats:
         if self.guarded:
-            values = np.minimum(np.maximum(values, self._range[0]), self._range[1])
-        return self._weights @ self._task.objective(values)
-
-    def _overshoots(self, values: Floats, counted: Floats) -> Floats:
-        """(2, candidates): the mean overshoot over the log, and the overshoot of the objective's mean value."""
-        low, high = self._range
-        in_log = self._frequencies @ guards.overshoot(values, low, high)
-        return np.array([in_log, guards.overshoot(self._weights @ counted, low, high)])
+            values = np.ascontiguousarray(values)
+            guards.clip_values(values, weights, *self._range, sums)
+        return values
 
     @cached_property
     def _slack(self) -> Floats:
         # What the features get wrong for the behaviour policy, where no ratio is involved, is not a candidate's fault.
-        own = np.nan_to_num(self._overshoots(*self._values(self._behaviour_x)))
-        return 2 * own + np.array([[guards.RANGE_SLACK], [0.0]])
+        own = guards.range_faults(self._behaviour[1], *self._range, np.zeros(2))[:, 0]
+        return 2 * np.nan_to_num(own) + np.array([guards.RANGE_SLACK, 0.0])
 
     @cached_property
-    def _behaviour_x(self) -> Floats:
-        return self._system(0.0, "weighted", RIDGE).solve(np.ones((self._visits.case.max() + 1, 1)))
+    def _behaviour(self) -> tuple[Floats, Floats]:
+        cases = self._visits.case.max() + 1
+        ones = RatioTable(lambda rows: np.broadcast_to(1.0, (cases, LANES))[rows].copy(), cases)
+        with np.errstate(all="ignore"):
+            return self._measure(self._values(self._system(0.0, "weighted", RIDGE).solve(ones)))
 
     @cached_property
     def _score_floor(self) -> tuple[float, float]:

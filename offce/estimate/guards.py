@@ -2,8 +2,10 @@
 
 import numpy as np
 
+from offce.compiled import kernel
+from offce.lanes import LANES, larger, load, smaller, store
 from offce.logs.log import Log
-from offce.types import Floats
+from offce.types import Floats, Ints
 
 MEAN_RATIO_FACTOR = 2.0  # ratios have expectation 1; a mean further off than this factor shows a lack of data
 SAMPLES_PER_FEATURE = 10  # effective samples needed, up to MAX_SAMPLE_SHARE of the log
@@ -22,20 +24,47 @@ def value_range(log: Log, gamma: float) -> tuple[float, float]:
     return float(returns.min()), float(returns.max())
 
 
-def overshoot(values: Floats, low: float, high: float) -> Floats:
-    """How far each value lies outside [low, high], as a share of that range."""
-    return np.abs(values - np.minimum(np.maximum(values, low), high)) / max(high - low, TINY)
+@kernel
+def clip_values(values: Floats, weights: Floats, low: float, high: float, sums: Floats) -> None:
+    """Clip values (states, LANES) in place. Adds the weighted overshoot to sums[0], and unclipped value to sums[1]."""
+    overshoot, total = load(sums, 0), load(sums, 1)
+    for state in range(len(values)):
+        value = load(values, state)
+        clipped = smaller(larger(value, low), high)
+        overshoot += weights[state] * larger(value - clipped, clipped - value)
+        total += weights[state] * value
+        store(values, state, clipped)
+    store(sums, 0, overshoot)
+    store(sums, 1, total)
 
 
-def ratio_moments(ratios: Floats, shares: Floats) -> tuple[Floats, Floats]:
-    """The mean ratio, and the effective sample size as a share of the log. `shares` weights the rows of `ratios`."""
-    mean = shares @ ratios
-    return mean, mean * mean / np.maximum(shares @ (ratios * ratios), TINY)
+@kernel
+def range_faults(sums: Floats, low: float, high: float, slack: Floats) -> Floats:
+    """(2, LANES): the mean overshoot and the mean value's overshoot, as shares of the range, beyond their `slack`."""
+    faults, mean, span = np.empty((2, LANES)), load(sums, 1), max(high - low, TINY)
+    store(faults, 0, larger(load(sums, 0) / span - slack[0], 0))
+    store(faults, 1, larger(larger(mean - high, low - mean) / span - slack[1], 0))
+    return faults
 
 
-def ratio_collapse(ratios: Floats, shares: Floats, transitions: int, features: int) -> Floats:
-    mean, effective_share = ratio_moments(ratios, shares)
-    needed = min(SAMPLES_PER_FEATURE * features / transitions, MAX_SAMPLE_SHARE)
-    drift = np.abs(np.log(mean + TINY)) - np.log(MEAN_RATIO_FACTOR)
-    shortfall = np.log(needed / np.maximum(effective_share, 1 / transitions))
-    return np.asarray(np.maximum(drift, 0.0) + np.maximum(shortfall, 0.0))
+@kernel
+def add_ratio_moments(ratios: Floats, case: Ints, shares: Floats, moments: Floats) -> None:
+    """Adds the weighted ratios[case] to moments[0], and their squares to moments[1]."""
+    first, second = load(moments, 0), load(moments, 1)
+    for row in range(len(case)):
+        ratio = load(ratios, case[row])
+        first += shares[row] * ratio
+        second += shares[row] * ratio * ratio
+    store(moments, 0, first)
+    store(moments, 1, second)
+
+
+@kernel
+def ratio_collapse(moments: Floats, transitions: int, features: int) -> Floats:
+    faults, needed = np.empty(LANES), min(SAMPLES_PER_FEATURE * features / transitions, MAX_SAMPLE_SHARE)
+    for lane in range(LANES):
+        mean = moments[0, lane]
+        effective_share = max(mean * mean / max(moments[1, lane], TINY), 1 / transitions)
+        drift = abs(np.log(mean + TINY)) - np.log(MEAN_RATIO_FACTOR)
+        faults[lane] = np.maximum(drift, 0.0) + np.maximum(np.log(needed / effective_share), 0.0)
+    return faults

@@ -1,31 +1,49 @@
-"""Compiled recurrences over a log, for several candidates side by side.
+"""Compiled recurrences over a log, for a block of candidates side by side.
 
-Shapes: features, next_features (n, k); rewards, decay, case (n,); ratios (cases, candidates), where transition t
-has the ratios of row case[t]. decay[t] is γλ, or 0 where t starts an episode. No candidate's arithmetic depends on
-which others are beside it.
+Shapes: features, next_features (n, k); rewards, decay, case (n,); ratios (cases, LANES), where transition t has the
+ratios of row case[t]. decay[t] is γλ, or 0 where t starts an episode. No candidate's arithmetic depends on which
+others are beside it.
 """
 
 import numpy as np
 
 from offce.compiled import kernel
+from offce.lanes import LANES, load, store
 from offce.types import Floats, Ints
+
+STEPS_AT_ONCE = 160
+COLUMNS_AT_ONCE, NARROW_GROUP = 256, 3  # so that the traces of one matrix product stay in the nearest cache
 
 
 @kernel
-def weighted_traces(features: Floats, decay: Floats, case: Ints, ratios: Floats, trace: Floats, out: Floats) -> None:
-    """out[t] = ρ_t (decay_t out[t - 1] + φ_t), going on from `trace` (k, candidates), which is left at the last row."""
-    steps, size = features.shape
-    lanes = ratios.shape[1]
-    for t in range(steps):
-        ratio, kept = ratios[case[t]], decay[t]
-        for i in range(size):
-            feature = features[t, i]
-            if kept == 0.0:  # not a product, so that an overflow ends with its episode
-                for lane in range(lanes):
-                    out[t, i, lane] = trace[i, lane] = ratio[lane] * feature
-            else:
-                for lane in range(lanes):
-                    out[t, i, lane] = trace[i, lane] = ratio[lane] * (kept * trace[i, lane] + feature)
+def add_trace_sums(
+    features: Floats, decay: Floats, case: Ints, ratios: Floats, targets: Floats, trace: Floats, sums: Floats
+) -> None:
+    """sums[j, i] += Σ_t targets[t, j] z_t[i], for z_t = ρ_t (decay_t z_{t-1} + φ_t), going on from `trace`.
+
+    For a single candidate, `ratios`, `trace` and `sums` lack their last axis.
+    """
+    (steps, size), width, lanes = features.shape, targets.shape[1], trace.size // len(trace)
+    group = size if lanes == 1 or size * lanes <= COLUMNS_AT_ONCE else NARROW_GROUP
+    trace_room, product_room = np.empty(STEPS_AT_ONCE * group * lanes), np.empty(width * group * lanes)
+    for start in range(0, steps, STEPS_AT_ONCE):
+        count = min(STEPS_AT_ONCE, steps - start)
+        for first in range(0, size, group):
+            taken = min(group, size - first)
+            traces = trace_room[: count * taken * lanes].reshape((count, taken, *trace.shape[1:]))
+            product = product_room[: width * taken * lanes].reshape((width, taken, *trace.shape[1:]))
+            for t in range(start, start + count):
+                ratio, kept = load(ratios, case[t]), decay[t]
+                for i in range(taken):
+                    z = ratio * load(features, (t, first + i))
+                    if kept:  # not a product with 0, so that an overflow ends with its episode
+                        z += ratio * kept * load(trace, first + i)
+                    store(trace, first + i, z)
+                    store(traces, (t - start, i), z)
+            np.dot(targets[start : start + count].T, traces.reshape(count, -1), product.reshape(width, -1))
+            for j in range(width):
+                for i in range(taken):
+                    store(sums, (j, first + i), load(sums, (j, first + i)) + load(product, (j, i)))
 
 
 @kernel
@@ -43,49 +61,43 @@ def running_lstd(
 ) -> tuple[Floats, Floats]:
     """LSTD with x kept current by Sherman-Morrison, from the sum A = ridge I.
 
-    Returns the last x (k, candidates), and x_t · probes[t] (n, candidates) with x_t taken before step t.
+    Returns the last x (k, LANES), and x_t · probes[t] (n, LANES) with x_t taken before step t.
     """
     steps, size = features.shape
-    lanes = ratios.shape[1]
-    x, values = np.zeros((size, lanes)), np.zeros((steps, lanes))
-    inverse = np.zeros((size, size, lanes))
-    trace, difference = np.zeros((size, lanes)), np.empty((size, lanes))
-    left, right = np.empty((size, lanes)), np.empty((size, lanes))
-    denominator, error, last_ratio = np.empty(lanes), np.empty(lanes), np.zeros(lanes)
+    x, trace, difference = np.zeros((size, LANES)), np.zeros((size, LANES)), np.empty((size, LANES))
+    left, right = np.empty((size, LANES)), np.empty((size, LANES))
+    values, inverse = np.empty((steps, LANES)), np.zeros((size, size, LANES))
     for i in range(size):
-        for lane in range(lanes):
-            inverse[i, i, lane] = 1 / ridge
+        store(inverse, (i, i), 1 / ridge)
+    zero = last_ratio = load(x, 0)
     for t in range(steps):
-        ratio = ratios[case[t]]
-        for lane in range(lanes):
-            denominator[lane], error[lane] = 1.0, ratio[lane] * rewards[t]
+        ratio = load(ratios, case[t])
+        error, value, kept = ratio * rewards[t], zero, decay[t] * last_ratio
+        own = ratio if weighted else zero + 1  # the weighted trace is ρ_t times the paper's, so only this differs
         for i in range(size):
-            for lane in range(lanes):
-                # The weighted trace is ρ_t times the paper's, so the forms differ only in this difference.
-                trace[i, lane] = decay[t] * last_ratio[lane] * trace[i, lane] + features[t, i]
-                here = ratio[lane] * features[t, i] if weighted else features[t, i]
-                difference[i, lane] = here - gamma * ratio[lane] * next_features[t, i]
-                values[t, lane] += x[i, lane] * probes[t, i]
-                error[lane] -= x[i, lane] * difference[i, lane]
-                left[i, lane] = right[i, lane] = 0.0
+            feature = load(features, (t, i))
+            change = own * feature - ratio * (gamma * load(next_features, (t, i)))
+            store(trace, i, kept * load(trace, i) + feature)
+            store(difference, i, change)
+            value += load(x, i) * load(probes, (t, i))
+            error -= load(x, i) * change
+        denominator = zero + 1
         for i in range(size):
+            along, down = zero, zero
             for j in range(size):
-                for lane in range(lanes):
-                    left[i, lane] += inverse[i, j, lane] * trace[j, lane]
-                for lane in range(lanes):
-                    right[j, lane] += difference[i, lane] * inverse[i, j, lane]
+                along += load(inverse, (i, j)) * load(trace, j)
+                down += load(difference, j) * load(inverse, (j, i))
+            denominator += load(difference, i) * along
+            store(left, i, along)
+            store(right, i, down)
+        scale = 1 / denominator
         for i in range(size):
-            for lane in range(lanes):
-                denominator[lane] += difference[i, lane] * left[i, lane]
-        for i in range(size):
-            for lane in range(lanes):
-                left[i, lane] /= denominator[lane]
-                x[i, lane] += left[i, lane] * error[lane]
+            gain = load(left, i) * scale
+            store(x, i, load(x, i) + gain * error)
             for j in range(size):
-                for lane in range(lanes):
-                    inverse[i, j, lane] -= left[i, lane] * right[j, lane]
-        for lane in range(lanes):
-            last_ratio[lane] = ratio[lane]
+                store(inverse, (i, j), load(inverse, (i, j)) - gain * load(right, j))
+        store(values, t, value)
+        last_ratio = ratio
     return x, values
 
 
@@ -106,46 +118,17 @@ def running_td(
     Returns what `running_lstd` does.
     """
     steps, size = features.shape
-    lanes = ratios.shape[1]
-    x, values = np.zeros((size, lanes)), np.zeros((steps, lanes))
-    trace, error, last_ratio = np.zeros((size, lanes)), np.empty(lanes), np.zeros(lanes)
+    x, trace, values = np.zeros((size, LANES)), np.zeros((size, LANES)), np.empty((steps, LANES))
+    zero = last_ratio = load(x, 0)
     for t in range(steps):
-        ratio = ratios[case[t]]
-        for lane in range(lanes):
-            error[lane] = ratio[lane] * rewards[t]
+        ratio = load(ratios, case[t])
+        error, value = ratio * rewards[t], zero
         for i in range(size):
-            for lane in range(lanes):
-                trace[i, lane] = decay[t] * last_ratio[lane] * trace[i, lane] + features[t, i]
-                values[t, lane] += x[i, lane] * probes[t, i]
-                error[lane] += x[i, lane] * (gamma * ratio[lane] * next_features[t, i] - features[t, i])
+            store(trace, i, decay[t] * last_ratio * load(trace, i) + features[t, i])
+            value += load(x, i) * probes[t, i]
+            error += load(x, i) * (gamma * next_features[t, i] * ratio - features[t, i])
         for i in range(size):
-            for lane in range(lanes):
-                x[i, lane] += step_sizes[t] * error[lane] * trace[i, lane]
-        for lane in range(lanes):
-            last_ratio[lane] = ratio[lane]
+            store(x, i, load(x, i) + step_sizes[t] * error * load(trace, i))
+        store(values, t, value)
+        last_ratio = ratio
     return x, values
-
-
-@kernel
-def solve_banded(band: Floats, x: Floats) -> None:
-    """Solve in place, with A[i, j] at band[i, width + j - i] and b in x. Both end in an axis of candidates.
-
-    There is no pivoting: a one-hot weighted system is diagonally dominant.
-    """
-    size, width, lanes = band.shape[0], band.shape[1] // 2, band.shape[2]
-    factor = np.empty(lanes)
-    for pivot in range(size):
-        end = min(pivot + width + 1, size)
-        for i in range(pivot + 1, end):
-            for lane in range(lanes):
-                factor[lane] = band[i, width + pivot - i, lane] / band[pivot, width, lane]
-                x[i, lane] -= factor[lane] * x[pivot, lane]
-            for j in range(pivot + 1, end):
-                for lane in range(lanes):
-                    band[i, width + j - i, lane] -= factor[lane] * band[pivot, width + j - pivot, lane]
-    for i in range(size - 1, -1, -1):
-        for j in range(i + 1, min(i + width + 1, size)):
-            for lane in range(lanes):
-                x[i, lane] -= band[i, width + j - i, lane] * x[j, lane]
-        for lane in range(lanes):
-            x[i, lane] /= band[i, width, lane]

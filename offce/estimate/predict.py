@@ -5,19 +5,20 @@ paper:     z_t = γλ ρ_{t-1} z_{t-1} + φ_t     A = mean z_t (φ_t - γ ρ_t �
 """
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Literal, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from offce.arrays import solve_each
 from offce.errors import InputError, finite_array
-from offce.estimate.kernels import weighted_traces
+from offce.estimate.kernels import add_trace_sums
+from offce.estimate.ratios import RatioTable
+from offce.estimate.solvers import solve_dense
+from offce.lanes import LANES
 from offce.types import Flags, Floats, Ints
 
 Form = Literal["weighted", "paper"]
-BLOCK_NUMBERS = 40_000  # traces held at once: few enough to stay in cache
-MIN_BLOCK = 128
 RESIDUAL = 1e-8  # relative to b: above it, a singular system has no solution
 
 
@@ -36,41 +37,38 @@ def trace_decay(episode_ends: Flags, gamma: float, lam: float) -> Floats:
     return np.where(np.append(True, episode_ends[:-1]), 0.0, gamma * lam)
 
 
-def trace_sums(features: Floats, decay: Floats, case: Ints, ratios: Floats, targets: Floats) -> Floats:
-    """Σ_t z_t targets_tᵀ for the weighted trace z, as (candidates, k, targets). All candidates share one product."""
-    (steps, size), lanes = features.shape, ratios.shape[1]
-    block = max(BLOCK_NUMBERS // (size * lanes), MIN_BLOCK)
-    trace, traces = np.zeros((size, lanes)), np.empty((min(block, steps), size, lanes))
-    total = np.zeros((targets.shape[1], size * lanes))
-    for start in range(0, steps, block):
-        part, count = slice(start, start + block), min(block, steps - start)
-        weighted_traces(features[part], decay[part], case[part], ratios, trace, traces)
-        total += targets[part].T @ traces[:count].reshape(count, -1)
-    return total.reshape(-1, size, lanes).T
-
-
 class TraceSystem:
     """A and b for any ratios. `shares` (n,) weights the steps; unequal shares make sense only with λ = 0."""
 
     def __init__(self, steps: Steps, shares: Floats, gamma: float, form: Form, ridge: float) -> None:
-        self._steps = steps
-        self._offset = ridge * np.eye(steps.features.shape[1])
+        self._features, self._decay, self._case, size = steps.features, steps.decay, steps.case, steps.features.shape[1]
+        self._offset = ridge * np.eye(size + 1, size)
         if form == "weighted":
             here = steps.features
         else:
             # The paper's trace is φ_t + decay_t z_{t-1} in terms of the weighted z, so one kernel serves both.
-            self._offset += (shares[:, None] * steps.features).T @ steps.features
+            self._offset[:size] += (shares[:, None] * steps.features).T @ steps.features
             here = np.roll(steps.decay[:, None] * steps.features, -1, axis=0)
-        self._targets = shares[:, None] * np.column_stack([here - gamma * steps.next_features, steps.rewards])
+        self._targets = np.column_stack([here - gamma * steps.next_features, steps.rewards])
+        self._targets *= shares[:, None]
 
-    def build(self, ratios: Floats) -> tuple[Floats, Floats]:
-        """A (candidates, k, k) and b (candidates, k)."""
-        sums = trace_sums(self._steps.features, self._steps.decay, self._steps.case, ratios, self._targets)
-        return sums[:, :, :-1] + self._offset, sums[:, :, -1]
+    def build(self, ratios: RatioTable) -> Floats:
+        """The columns of A and then b: (k + 1, k, LANES)."""
+        sums = self._offset[..., None].repeat(LANES, axis=2)
+        trace = np.zeros(sums.shape[1:])
+        for piece, case, table in ratios.along(self._case):
+            add_trace_sums(self._features[piece], self._decay[piece], case, table, self._targets[piece], trace, sums)
+        return sums
 
-    def solve(self, ratios: Floats) -> Floats:
-        """x (k, candidates), with NaN where A is singular."""
-        return solve_each(*self.build(ratios)).T
+    def solve(self, ratios: RatioTable) -> Floats:
+        """x (k, LANES), with NaN where A is singular."""
+        return solve_dense(self.build(ratios))
+
+    def build_one(self, ratios: Floats) -> tuple[Floats, Floats]:
+        """A and b of a single policy, whose ratios are (cases,)."""
+        sums = self._offset.copy()
+        add_trace_sums(self._features, self._decay, self._case, ratios, self._targets, np.zeros(len(sums.T)), sums)
+        return sums[:-1].T, sums[-1]
 
 
 def lstd(
@@ -109,10 +107,18 @@ def lstd(
 
     steps = Steps(here, there, gains, trace_decay(ends, gamma, lam), np.arange(count))
     system = TraceSystem(steps, np.full(count, 1 / count), gamma, form, ridge)
-    with np.errstate(over="ignore", invalid="ignore"):
-        matrices, vectors = system.build(np.ascontiguousarray(np.atleast_2d(weights).T))
-    x = np.array([_shortest_solution(a, b) for a, b in zip(matrices, vectors, strict=True)])
+    rows = np.atleast_2d(weights)
+    blocks, systems = len(rows) // LANES, []
+    for block in rows[: blocks * LANES].reshape(blocks, LANES, count):
+        sums = system.build(RatioTable(partial(_columns_as_rows, block), count)).T
+        systems += [(each[:, :-1], each[:, -1]) for each in sums]
+    systems += [system.build_one(row) for row in rows[blocks * LANES :]]
+    x = np.array([_shortest_solution(*each) for each in systems])
     return x.reshape(*weights.shape[:-1], -1)
+
+
+def _columns_as_rows(block: Floats, columns: Ints | slice) -> Floats:
+    return np.ascontiguousarray(block[:, columns].T)
 
 
 def _shortest_solution(matrix: Floats, vector: Floats) -> Floats:

@@ -75,7 +75,7 @@ class QuadraticActionValue(Evaluator):
         gains, std = self._policy_class.split(candidates)
         gains = gains @ self._unit_map
         x, onward = self._solve(gains, std)
-        estimates, faults = self._judge(*self._values(x))
+        estimates, faults = self._judge(self._values(x))
         if self.guarded:
             faults += np.maximum(_log_growth(onward), 0.0) + self._beyond_limits(gains, std)
         return estimates, faults

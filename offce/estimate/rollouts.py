@@ -135,11 +135,11 @@ def _returns(
                     if logit > best:
                         chosen, best = action, logit
                 for i in range(size + 1):
-                    change = np.float64(0)
+                    change = 0.0
                     for term in range(len(products)):
                         change += weights[chosen, term, i] * products[term]
                     step[i] = change
-                total += discount * step[size]
+                total += discount * float(step[size])
                 discount *= gamma
                 for i in range(size):
                     state[i + 1] += step[i]

@@ -1,16 +1,18 @@
 """Evaluators that reweight the log by importance ratios: off-policy LSTD(λ) and TD(λ)."""
 
 from abc import abstractmethod
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Literal
 
 import numpy as np
 
-from offce.arrays import solve_each
 from offce.errors import InputError
 from offce.estimate import guards, kernels
-from offce.estimate.evaluator import RIDGE, Evaluator
+from offce.estimate.evaluator import RIDGE, Evaluator, as_block
 from offce.estimate.predict import Form, Steps, TraceSystem
+from offce.estimate.ratios import EVERY, RatioTable
+from offce.estimate.solvers import solve_dense
+from offce.lanes import LANES
 from offce.logs.log import Log
 from offce.task import Task
 from offce.types import Floats, NonNegative, Positive, Probability
@@ -29,41 +31,52 @@ class RatioEvaluator(Evaluator):
         super().__init__(task, log, task.features(features), self._ratios.case, guarded)
         self._lam, self._transitions = lam, len(log)
         self._case_shares = np.bincount(self._ratios.case) / len(log)
+        self._cases = np.arange(len(self._case_shares))
         self._running = average == "running" and task.objective.start_states is None
 
     @abstractmethod
-    def _predict(self, ratios: Floats) -> tuple[Floats, Floats | None]:
-        """The last x (k, candidates) and, if it was kept, the value at each step (n, candidates)."""
+    def _predict(self, ratios: RatioTable) -> tuple[Floats, Floats | None]:
+        """The last x (k, LANES) and, if it was kept, the value at each step (n, LANES)."""
 
     def values(self, w: Floats, states: Floats) -> Floats:
         with np.errstate(all="ignore"):
-            return self._feature_map(states) @ self._predict(self._ratios.table(w[None]))[0][:, 0]
+            return self._feature_map(states) @ self._predict(self._table(as_block(w)))[0][:, 0]
 
     def diagnostics(self, w: Floats) -> dict[str, float]:
         with np.errstate(all="ignore"):
-            mean, share = guards.ratio_moments(self._ratios.table(w[None]), self._case_shares)
-        ratios = {"mean_ratio": float(mean[0]), "effective_samples": float(share[0]) * self._transitions}
-        return super().diagnostics(w) | ratios
+            mean, square = self._moments(self._table(as_block(w)))[:, 0]
+            effective = mean * mean / max(square, guards.TINY) * self._transitions
+        return super().diagnostics(w) | {"mean_ratio": float(mean), "effective_samples": float(effective)}
 
-    def _state_weights(self, ratios: Floats) -> Floats | None:
-        """(distinct states, candidates), if the objective is not weighted by the log's own frequencies."""
+    def _state_weights(self, ratios: RatioTable) -> Floats | None:
+        """(distinct states, LANES), if the objective is not weighted by the log's own frequencies."""
         return None
 
     def _assess(self, candidates: Floats) -> tuple[Floats, Floats]:
-        ratios = self._ratios.table(candidates)
+        ratios = self._table(candidates)
         x, running_values = self._predict(ratios)
-        values, counted = self._values(x)
-        estimates, faults = self._judge(values, counted)
+        values = self._values(x)
+        estimates, faults = self._judge(values)
         if (weights := self._state_weights(ratios)) is not None:
-            estimates = (weights * self._task.objective(np.clip(values, *self._range) if self.guarded else values)).sum(
-                0
-            )
+            estimates = (weights * self._performance(values[0](EVERY))).sum(axis=0)
         if self._running and running_values is not None:
-            values = np.clip(running_values, *self._range) if self.guarded else running_values
-            estimates = self._task.objective(values).mean(axis=0)
+            estimates = self._visits.shares @ self._performance(running_values)
         if self.guarded:
-            faults += guards.ratio_collapse(ratios, self._case_shares, self._transitions, len(x))
+            faults += guards.ratio_collapse(self._moments(ratios), self._transitions, len(x))
         return estimates, faults
+
+    def _performance(self, values: Floats) -> Floats:
+        return self._task.objective(np.clip(values, *self._range) if self.guarded else values)
+
+    def _table(self, block: Floats) -> RatioTable:
+        return RatioTable(partial(self._ratios.table, block), len(self._cases))
+
+    def _moments(self, ratios: RatioTable) -> Floats:
+        """(2, LANES): the mean ratio and the mean of its square."""
+        moments = np.zeros((2, LANES))
+        for piece, case, table in ratios.along(self._cases):
+            guards.add_ratio_moments(table, case, self._case_shares[piece], moments)
+        return moments
 
     @cached_property
     def _steps(self) -> Steps:
@@ -102,22 +115,29 @@ class LSTD(RatioEvaluator):
         self._form, self._ridge = form, ridge
         self._final = None if self._running else self._system(lam, form, ridge)
 
-    def _state_weights(self, ratios: Floats) -> Floats | None:
+    def _state_weights(self, ratios: RatioTable) -> Floats | None:
         """Where Aᵀy is the mean of φ, φ·y is proportional to the candidate's state frequency over the log's."""
         if self._flow is None:
             return None
-        matrices, vectors = self._flow.build(ratios)
-        y = solve_each(matrices.transpose(0, 2, 1), np.broadcast_to(self._frequencies @ self._features, vectors.shape))
-        weights = self._frequencies[:, None] * np.maximum(self._features @ y.T, 0.0)
+        columns = self._flow.build(ratios)
+        columns[:-1], columns[-1] = columns[:-1].transpose(1, 0, 2), (self._frequencies @ self._features)[:, None]
+        weights = self._frequencies[:, None] * np.maximum(self._features @ solve_dense(columns), 0.0)
         return weights / weights.sum(axis=0)
 
-    def _predict(self, ratios: Floats) -> tuple[Floats, Floats | None]:
+    def _predict(self, ratios: RatioTable) -> tuple[Floats, Floats | None]:
         if self._final is not None:
             return self._final.solve(ratios), None
         steps = self._steps
         settings = float(self._task.gamma), self._form == "weighted", self._ridge * self._transitions
         return kernels.running_lstd(
-            steps.features, steps.next_features, steps.rewards, steps.decay, steps.case, ratios, self._probes, *settings
+            steps.features,
+            steps.next_features,
+            steps.rewards,
+            steps.decay,
+            steps.case,
+            ratios.whole(),
+            self._probes,
+            *settings,
         )
 
 
@@ -142,8 +162,15 @@ class TD(RatioEvaluator):
         feature_norm = self._frequencies @ (self._features**2).sum(axis=1) or 1.0
         self._step_sizes = step_size / feature_norm / (1 + np.arange(len(log)) / 1000) ** step_decay
 
-    def _predict(self, ratios: Floats) -> tuple[Floats, Floats | None]:
+    def _predict(self, ratios: RatioTable) -> tuple[Floats, Floats | None]:
         steps, settings = self._steps, (float(self._task.gamma), self._step_sizes)
         return kernels.running_td(
-            steps.features, steps.next_features, steps.rewards, steps.decay, steps.case, ratios, self._probes, *settings
+            steps.features,
+            steps.next_features,
+            steps.rewards,
+            steps.decay,
+            steps.case,
+            ratios.whole(),
+            self._probes,
+            *settings,
         )

@@ -18,10 +18,10 @@ from offce.types import Floats, Ints, Probability
 
 @dataclass(frozen=True)
 class Ratios:
-    """π_w(a_t|s_t) / b(a_t|s_t) is `table(candidates)[case[t]]`: transitions that must share a ratio share a row."""
+    """π_w(a_t|s_t) / b(a_t|s_t) is in the row case[t] of a table: transitions that must share a ratio share a row."""
 
     case: Ints
-    table: Callable[[Floats], Floats]  # (n, d) -> (cases, n)
+    table: Callable[[Floats, Ints | slice], Floats]  # a block of candidates (LANES, d) and rows -> (rows, LANES)
 
 
 class PolicyClass(Stored):

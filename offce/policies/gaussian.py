@@ -8,7 +8,7 @@ from pydantic import model_validator
 
 from offce.logs.log import Log
 from offce.policies.base import PolicyClass, Ratios
-from offce.types import Count, Floats
+from offce.types import Count, Floats, Ints
 
 
 class LinearGaussian(PolicyClass):
@@ -43,17 +43,25 @@ class LinearGaussian(PolicyClass):
         actions = self.features(states) @ gains.T + std * rng.standard_normal((len(states), self.outputs))
         return actions if self.limits is None else np.clip(actions, *np.array(self.limits).T)
 
-    def log_densities(self, features: Floats, actions: Floats, candidates: Floats) -> Floats:
-        """(transitions, candidates), for features (transitions, k) and actions (transitions, outputs)."""
-        gains, std = self.split(candidates)
-        total = np.zeros((len(features), len(candidates)))
-        for output in range(self.outputs):
-            errors = (features @ gains[:, output].T - actions[:, output, None]) / std[:, output]
-            total += errors * errors
-        return np.asarray(-0.5 * total - np.log(std * math.sqrt(2 * math.pi)).sum(axis=1))
+    def log_densities(self, features: Floats, actions: Floats, w: Floats) -> Floats:
+        """(transitions,), for features (transitions, k) and actions (transitions, outputs)."""
+        gains, std = self.split(w)
+        return -0.5 * (((actions - features @ gains.T) / std) ** 2).sum(axis=1) - _log_normaliser(std)
 
     def ratios(self, log: Log) -> Ratios:
+        from offce.policies.kernels import gaussian_log_ratios  # applying a saved policy should not wait for Numba
+
         assert log.log_propensities is not None
-        features, actions = self.features(log.states), np.asarray(log.actions, np.float64)
-        behaviour = log.log_propensities[:, None]
-        return Ratios(np.arange(len(log)), lambda w: np.exp(self.log_densities(features, actions, w) - behaviour))
+        facts = np.column_stack([self.features(log.states), log.actions, log.log_propensities])
+
+        def table(candidates: Floats, wanted: Ints | slice) -> Floats:
+            gains, std = self.split(candidates)
+            by_lane = np.ascontiguousarray(gains.transpose(1, 2, 0)), np.ascontiguousarray(1 / std.T)
+            logs = gaussian_log_ratios(facts[wanted], *by_lane, _log_normaliser(std)[None])
+            return np.exp(logs, out=logs)
+
+        return Ratios(np.arange(len(log)), table)
+
+
+def _log_normaliser(std: Floats) -> Floats:
+    return np.log(std * math.sqrt(2 * math.pi)).sum(axis=-1)

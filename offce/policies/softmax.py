@@ -58,17 +58,22 @@ class Softmax(DiscretePolicyClass):
         cases, case = distinct_rows(np.column_stack([row, np.exp(-log.log_propensities) / sizes[group]]))
         rows, factors = cases[:, 0].astype(np.int64), cases[:, 1:].copy()
 
-        def table(candidates: Floats) -> Floats:
-            chances = _softmax(features, candidates / self.temperature, sizes)
-            return chances.reshape(-1, len(candidates))[rows] * factors
+        case_groups, case_features = np.divmod(rows, len(features))
+
+        def table(candidates: Floats, wanted: Ints | slice) -> Floats:
+            if isinstance(wanted, slice):
+                chances = _softmax(features, candidates / self.temperature, sizes)
+                return chances.reshape(-1, len(candidates))[rows[wanted]] * factors[wanted]
+            chances = _softmax(features[case_features[wanted]], candidates / self.temperature, sizes)
+            return chances[case_groups[wanted], np.arange(len(wanted))] * factors[wanted]
 
         return Ratios(case, table)
 
 
 def _softmax(features: Floats, candidates: Floats, group_sizes: NDArray[np.intp]) -> Floats:
     logits = features @ candidates.T.reshape(len(group_sizes), -1, len(candidates))
-    logits -= logits.max(axis=0)
+    logits -= np.maximum.reduce(logits)
     weights = np.exp(logits, out=logits)
     weights *= group_sizes[:, None, None]
-    weights /= weights.sum(axis=0)
+    weights /= np.add.reduce(weights)
     return weights

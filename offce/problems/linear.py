@@ -52,7 +52,7 @@ class LinearProblem(Benchmark):
         noise = rng.standard_normal((1, length, sum(system.push.shape)))
         path, actions = (part[0] for part in self._roll_out(w, noise))
         with np.errstate(all="ignore"):  # a policy with no noise has no density
-            log_densities = policy_class.log_densities(path[:-1], actions, w[None])[:, 0]
+            log_densities = policy_class.log_densities(path[:-1], actions, w)
         return unbroken_log(path, actions, self._rewards(path[:-1], actions), log_densities, None)
 
     def truth(self, policy: Policy) -> Truth:
