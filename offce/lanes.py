@@ -21,12 +21,12 @@ _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 _FUSABLE = ("contract",)  # a * b + c may be one instruction
 
 
-class _Block(types.Type):
+class _Block(types.Type):  # type: ignore[misc]
     pass
 
 
 @register_model(_Block)
-class _BlockModel(models.PrimitiveModel):
+class _BlockModel(models.PrimitiveModel):  # type: ignore[misc]
     def __init__(self, manager: Any, kind: Any) -> None:
         super().__init__(manager, kind, _VECTOR)
 
@@ -35,20 +35,23 @@ _BLOCK = _Block("lanes")
 
 
 def _kind_at(array: Any, index: Any) -> Any:
-    if array.layout != "C" or array.dtype != types.float64:
-        raise TypeError("lanes need a C-ordered array of floats")
+    if array.layout != "C":
+        raise TypeError("lanes need a C-ordered array")
     return types.float64 if array.ndim == (len(index) if isinstance(index, types.BaseTuple) else 1) else _BLOCK
 
 
-def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> tuple[Any, Any]:
+    """Where array[index] is, and its type there."""
     (array, index), place = signature.args[:2], arguments[1]
-    given = (
-        zip(cgutils.unpack_tuple(builder, place), index, strict=True) if hasattr(index, "types") else [(place, index)]
-    )
+    is_tuple = isinstance(index, types.BaseTuple)
+    given = zip(cgutils.unpack_tuple(builder, place), index, strict=True) if is_tuple else [(place, index)]
     places = [context.cast(builder, value, kind, types.intp) for value, kind in given]
     places += [context.get_constant(types.intp, 0)] * (array.ndim - len(places))
     held = context.make_array(array)(context, builder, arguments[0])
-    return cgutils.get_item_pointer(context, builder, array, held, places)
+    address = cgutils.get_item_pointer(context, builder, array, held, places)
+    stored = context.get_data_type(array.dtype)
+    stored = ir.VectorType(stored, LANES) if _kind_at(array, index) == _BLOCK else stored
+    return builder.bitcast(address, stored.as_pointer()), stored
 
 
 def _widened(context: Any, builder: Any, value: Any, kind: Any, wanted: Any = _BLOCK) -> Any:
@@ -63,21 +66,17 @@ def _widened(context: Any, builder: Any, value: Any, kind: Any, wanted: Any = _B
 
 def _load(_: Any, array: Any, index: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        pointer = context.get_value_type(signature.return_type).as_pointer()
-        return builder.load(builder.bitcast(_address(context, builder, signature, arguments), pointer), align=8)
+        value = builder.load(_address(context, builder, signature, arguments)[0], align=4)
+        return builder.fpext(value, context.get_value_type(signature.return_type))  # nothing to do for doubles
 
     return _kind_at(array, index)(array, index), build
 
 
 def _store(_: Any, array: Any, index: Any, value: Any) -> Any:
-    kind = _kind_at(array, index)
-
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        stored, address = (
-            _widened(context, builder, arguments[2], value, kind),
-            _address(context, builder, signature, arguments),
-        )
-        builder.store(stored, builder.bitcast(address, stored.type.as_pointer()), align=8)
+        address, stored = _address(context, builder, signature, arguments)
+        widened = _widened(context, builder, arguments[2], value, _kind_at(array, index))
+        builder.store(builder.fptrunc(widened, stored), address, align=4)
         return context.get_dummy_value()
 
     return types.none(array, index, value), build

@@ -10,6 +10,7 @@ from offce.estimate import guards
 from offce.estimate.counts import CountSystem
 from offce.estimate.predict import Form, TraceSystem
 from offce.estimate.ratios import RatioTable, pieces
+from offce.estimate.refined import trace_system
 from offce.estimate.visits import Visits
 from offce.lanes import LANES
 from offce.logs.log import Log
@@ -138,8 +139,7 @@ class Evaluator(ABC):
 
     @cached_property
     def _behaviour(self) -> tuple[Floats, Floats]:
-        cases = self._visits.case.max() + 1
-        ones = RatioTable(lambda rows: np.broadcast_to(1.0, (cases, LANES))[rows].copy(), cases)
+        ones = RatioTable.ones(self._visits.case.max() + 1)
         with np.errstate(all="ignore"):
             return self._measure(self._values(self._system(0.0, "weighted", RIDGE).solve(ones)))
 
@@ -157,4 +157,4 @@ class Evaluator(ABC):
         visits = self._visits if lam else self._visits.merged()
         if self._hot is not None and not lam and form == "weighted":
             return CountSystem(visits, self._features, gamma, ridge)
-        return TraceSystem(visits.steps(self._features, gamma, lam), visits.shares, gamma, form, ridge)
+        return trace_system(visits.steps(self._features, gamma, lam), visits.shares, gamma, form, ridge)

@@ -11,8 +11,8 @@ from offce.compiled import kernel
 from offce.lanes import LANES, load, store
 from offce.types import Floats, Ints
 
-STEPS_AT_ONCE = 160
-COLUMNS_AT_ONCE, NARROW_GROUP = 256, 3  # so that the traces of one matrix product stay in the nearest cache
+STEPS_AT_ONCE, CACHE_LINE = 160, 64
+COLUMNS_AT_ONCE, NARROW_GROUP = 256, 4  # so that the traces of one matrix product stay in the nearest cache
 
 
 @kernel
@@ -21,11 +21,13 @@ def add_trace_sums(
 ) -> None:
     """sums[j, i] += Σ_t targets[t, j] z_t[i], for z_t = ρ_t (decay_t z_{t-1} + φ_t), going on from `trace`.
 
-    For a single candidate, `ratios`, `trace` and `sums` lack their last axis.
+    For a single candidate, `ratios`, `trace` and `sums` lack their last axis. Products have the precision of `targets`.
     """
     (steps, size), width, lanes = features.shape, targets.shape[1], trace.size // len(trace)
     group = size if lanes == 1 or size * lanes <= COLUMNS_AT_ONCE else NARROW_GROUP
-    trace_room, product_room = np.empty(STEPS_AT_ONCE * group * lanes), np.empty(width * group * lanes)
+    room = np.empty((STEPS_AT_ONCE + width) * group * lanes + CACHE_LINE, targets.dtype)
+    trace_room = room[(-np.int64(room.ctypes.data)) % CACHE_LINE // room.itemsize :]
+    product_room = trace_room[STEPS_AT_ONCE * group * lanes :]
     for start in range(0, steps, STEPS_AT_ONCE):
         count = min(STEPS_AT_ONCE, steps - start)
         for first in range(0, size, group):
@@ -44,6 +46,30 @@ def add_trace_sums(
             for j in range(width):
                 for i in range(taken):
                     store(sums, (j, first + i), load(sums, (j, first + i)) + load(product, (j, i)))
+
+
+@kernel
+def trace_residuals(features: Floats, decay: Floats, case: Ints, ratios: Floats, targets: Floats, x: Floats) -> Floats:
+    """Σ_t z_t e_t (k, LANES), where e_t is the last of targets[t] less the others times x.
+
+    It needs no trace: it equals Σ_t φ_t u_t, for u_t = ρ_t (e_t + decay_{t+1} u_{t+1}).
+    """
+    total, part, weights = np.zeros(x.shape), np.empty(x.shape), np.ones((len(x) + 1, LANES))
+    for i in range(len(x)):
+        store(weights, i, 0 - load(x, i))
+    room, later, kept = np.empty((STEPS_AT_ONCE, LANES)), load(total, 0), 0.0
+    for end in range(len(features), 0, -STEPS_AT_ONCE):
+        start = max(end - STEPS_AT_ONCE, 0)
+        errors = np.dot(targets[start:end], weights, room[: end - start])
+        for t in range(end - 1, start - 1, -1):
+            ratio = load(ratios, case[t])
+            later = ratio * load(errors, t - start) + ratio * kept * later if kept else ratio * load(errors, t - start)
+            kept = decay[t]
+            store(errors, t - start, later)
+        np.dot(features[start:end].T, errors, part)
+        for i in range(len(x)):
+            store(total, i, load(total, i) + load(part, i))
+    return total
 
 
 @kernel

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from offce.lanes import LANES
 from offce.types import Floats, Ints
 
 MOST_HELD, PIECE = 65_536, 4096  # rows
@@ -16,6 +17,11 @@ class RatioTable:
 
     def __init__(self, rows: Callable[[Ints | slice], Floats], cases: int) -> None:
         self._rows, self._held = rows, rows(EVERY) if cases <= MOST_HELD else None
+
+    @classmethod
+    def ones(cls, cases: int) -> "RatioTable":
+        """The behaviour policy's own."""
+        return cls(lambda wanted: np.broadcast_to(1.0, (cases, LANES))[wanted].copy(), cases)
 
     def whole(self) -> Floats:
         if self._held is None:

@@ -1,10 +1,46 @@
-"""The compiled part of a Gaussian policy's importance ratios."""
+"""The compiled parts of importance ratios. NumPy takes the exponentials, which it does in vector registers."""
 
 import numpy as np
 
 from offce.compiled import kernel
-from offce.lanes import LANES, load, store
-from offce.types import Floats
+from offce.lanes import LANES, larger, load, store
+from offce.types import Floats, Ints
+
+
+@kernel
+def shifted_logits(features: Floats, candidates: Floats, temperature: float) -> Floats:
+    """(states, groups, LANES), less each state's largest, from features (states, k) and candidates (LANES, d)."""
+    (states, size), weights = features.shape, np.empty(candidates.shape[::-1])
+    for i in range(len(weights)):
+        for lane in range(LANES):
+            weights[i, lane] = candidates[lane, i] / temperature
+    logits = np.empty((states, len(weights) // size, LANES))
+    for state in range(states):
+        for group in range(logits.shape[1]):
+            logit = load(features, (state, 0)) * load(weights, group * size)
+            for i in range(1, size):
+                logit += load(features, (state, i)) * load(weights, group * size + i)
+            store(logits, (state, group), logit)
+        top = load(logits, (state, 0))
+        for group in range(1, logits.shape[1]):
+            top = larger(top, load(logits, (state, group)))
+        for group in range(logits.shape[1]):
+            store(logits, (state, group), load(logits, (state, group)) - top)
+    return logits
+
+
+@kernel
+def softmax_ratios(weights: Floats, sizes: Ints, states: Ints, groups: Ints, factors: Floats) -> Floats:
+    """(cases, LANES): each case's factor times its action's chance. `weights` are the exponentials of the logits."""
+    totals, ratios = np.empty((len(weights), LANES)), np.empty((len(states), LANES))
+    for state in range(len(weights)):
+        total = sizes[0] * load(weights, (state, 0))
+        for group in range(1, len(sizes)):
+            total += sizes[group] * load(weights, (state, group))
+        store(totals, state, total)
+    for case in range(len(states)):
+        store(ratios, case, factors[case] * load(weights, (states[case], groups[case])) / load(totals, states[case]))
+    return ratios
 
 
 @kernel

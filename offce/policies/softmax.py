@@ -3,7 +3,6 @@
 from typing import Literal, Self
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import model_validator
 
 from offce.arrays import distinct_rows
@@ -47,33 +46,27 @@ class Softmax(DiscretePolicyClass):
 
     def group_probabilities(self, features: Floats, candidates: Floats) -> Floats:
         """(groups, states, candidates): the chance of any action of a group, from the states' features (states, k)."""
-        return _softmax(features, candidates / self.temperature, np.bincount(self.action_groups))
+        sizes = np.bincount(self.action_groups)
+        logits = features @ (candidates / self.temperature).T.reshape(len(sizes), -1, len(candidates))
+        weights = np.exp(logits - logits.max(axis=0)) * sizes[:, None, None]
+        return weights / weights.sum(axis=0)
 
     def ratios(self, log: Log) -> Ratios:
+        from offce.policies import kernels  # applying a saved policy should not wait for Numba
+
         assert log.log_propensities is not None
         states, state_row = distinct_rows(log.states)
         features, feature_row = distinct_rows(self.features(states))
         group, sizes = self.action_groups[log.actions.astype(np.int64)], np.bincount(self.action_groups)
         row = group * len(features) + feature_row[state_row]
-        cases, case = distinct_rows(np.column_stack([row, np.exp(-log.log_propensities) / sizes[group]]))
-        rows, factors = cases[:, 0].astype(np.int64), cases[:, 1:].copy()
-
-        case_groups, case_features = np.divmod(rows, len(features))
+        cases, case = distinct_rows(np.column_stack([row, np.exp(-log.log_propensities)]))
+        (groups, rows), factors = np.divmod(cases[:, 0].astype(np.int64), len(features)), cases[:, 1].copy()
 
         def table(candidates: Floats, wanted: Ints | slice) -> Floats:
-            if isinstance(wanted, slice):
-                chances = _softmax(features, candidates / self.temperature, sizes)
-                return chances.reshape(-1, len(candidates))[rows[wanted]] * factors[wanted]
-            chances = _softmax(features[case_features[wanted]], candidates / self.temperature, sizes)
-            return chances[case_groups[wanted], np.arange(len(wanted))] * factors[wanted]
+            used, places = features, rows[wanted]
+            if not isinstance(wanted, slice):
+                used, places = features[places], np.arange(len(places))
+            weights = kernels.shifted_logits(used, np.ascontiguousarray(candidates), self.temperature)
+            return kernels.softmax_ratios(np.exp(weights, out=weights), sizes, places, groups[wanted], factors[wanted])
 
         return Ratios(case, table)
-
-
-def _softmax(features: Floats, candidates: Floats, group_sizes: NDArray[np.intp]) -> Floats:
-    logits = features @ candidates.T.reshape(len(group_sizes), -1, len(candidates))
-    logits -= np.maximum.reduce(logits)
-    weights = np.exp(logits, out=logits)
-    weights *= group_sizes[:, None, None]
-    weights /= np.add.reduce(weights)
-    return weights
