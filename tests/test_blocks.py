@@ -95,3 +95,13 @@ def test_lstd_solves_a_block_and_a_remainder_each_as_if_alone():
     arrays, settings = (steps.features, steps.next_features, steps.rewards), {"gamma": GAMMA, "lam": LAM}
     alone = [offce.lstd(*arrays, row, **settings) for row in rows]
     assert offce.lstd(*arrays, rows, **settings) == pytest.approx(np.array(alone), abs=1e-11)
+
+
+@pytest.mark.parametrize("form", ["weighted", "paper"])
+def test_sums_by_case_match_the_recurrence(random_mdp, form):
+    task, rng = random_mdp.task, np.random.default_rng(6)
+    log, w = random_mdp.simulate(task.behaviour, 3000, rng), 500 * rng.normal(size=5)
+    ratios = task.policy(w).probabilities(log.states)[np.arange(len(log)), log.actions] / np.exp(log.log_propensities)
+    here, there = task.features()(log.states), task.features()(log.next_states)
+    x = offce.lstd(here, there, log.rewards, ratios, gamma=task.gamma, lam=0, form=form, ridge=1e-6)
+    assert LSTD(task, log, form=form, ridge=1e-6).values(w, log.states) == pytest.approx(here @ x, rel=1e-9)

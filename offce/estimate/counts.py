@@ -1,17 +1,36 @@
-"""Weighted LSTD(0) with one-hot features: a banded system made from the counts of (s, a, s')."""
+"""LSTD(0) from sums that are made once, so that a candidate's cost does not depend on the log's length."""
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
+from offce.estimate.predict import Form, Steps, TraceSystem
 from offce.estimate.ratios import RatioTable
 from offce.estimate.solvers import solve_banded
 from offce.estimate.visits import Visits
 from offce.types import Floats
 
+MAX_CASES = 100
+
+
+def few_cases(steps: Steps) -> bool:
+    return bool(steps.case.max() < min(MAX_CASES, len(steps.case) / 4))
+
+
+class CaseSystem(TraceSystem):
+    """Where many steps share each ratio, A and b are a weighted sum of a few fixed ones."""
+
+    def __init__(self, steps: Steps, shares: Floats, gamma: float, form: Form, ridge: float) -> None:
+        super().__init__(steps, shares, gamma, form, ridge)
+        rows = (steps.case == case for case in range(steps.case.max() + 1))
+        self._by_case = np.stack([(self._targets[own].T @ self._features[own]).ravel() for own in rows], axis=1)
+
+    def build(self, ratios: RatioTable) -> Floats:
+        return self._offset[..., None] + (self._by_case @ ratios.whole()).reshape(*self._offset.shape, -1)
+
 
 class CountSystem:
-    """Gives the x of TraceSystem at a cost set by the number of states and the bandwidth, not by the log's length.
+    """The weighted form with one-hot features: a banded system made from the counts of (s, a, s').
 
     `features` (distinct states, k) has at most one 1 in each row.
     """

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from offce.estimate import guards
-from offce.estimate.counts import CountSystem
+from offce.estimate.counts import CaseSystem, CountSystem, few_cases
 from offce.estimate.predict import Form, TraceSystem
 from offce.estimate.ratios import RatioTable, pieces
 from offce.estimate.refined import trace_system
@@ -154,7 +154,9 @@ class Evaluator(ABC):
 
     def _system(self, lam: float, form: Form, ridge: float) -> TraceSystem | CountSystem:
         gamma = self._task.gamma
-        visits = self._visits if lam else self._visits.merged()
-        if self._hot is not None and not lam and form == "weighted":
-            return CountSystem(visits, self._features, gamma, ridge)
-        return trace_system(visits.steps(self._features, gamma, lam), visits.shares, gamma, form, ridge)
+        if lam:
+            return trace_system(self._visits.steps(self._features, gamma, lam), self._visits.shares, gamma, form, ridge)
+        if self._hot is not None and form == "weighted":
+            return CountSystem(self._visits.merged(), self._features, gamma, ridge)
+        steps, shares = self._visits.pooled_steps(self._features)
+        return (CaseSystem if few_cases(steps) else trace_system)(steps, shares, gamma, form, ridge)

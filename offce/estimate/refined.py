@@ -6,6 +6,7 @@ precision until it stops moving. A candidate for which it does not stop is solve
 """
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -49,7 +50,7 @@ class RefinedSystem(TraceSystem):
         self._offset[:-1] += ridge * basis.T @ basis
         self._basis = basis
         with np.errstate(over="ignore"):  # rewards beyond single precision never settle
-            self._rough_targets = self._targets.astype(np.float32)
+            self._rough_targets: Any = self._targets.astype(np.float32)
 
     def solve(self, ratios: RatioTable) -> Floats:
         factors = self._sums(ratios, self._rough_targets)

@@ -108,10 +108,7 @@ class LSTD(RatioEvaluator):
         super().__init__(task, log, features, lam, average, guarded)
         self._flow = None
         if weighting == "target" and task.objective.start_states is None:
-            visits = self._visits.merged()
-            self._flow = TraceSystem(
-                visits.steps(self._features, MIXING, 0.0), visits.shares, MIXING, "weighted", ridge
-            )
+            self._flow = TraceSystem(*self._visits.pooled_steps(self._features), MIXING, "weighted", ridge)
         self._form, self._ridge = form, ridge
         self._final = None if self._running else self._system(lam, form, ridge)
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import sparse
 
 from offce.arrays import distinct_rows
 from offce.estimate.predict import Steps, trace_decay
@@ -46,6 +47,15 @@ class Visits:
         next_features = features[self.target] * ~self.terminated[:, None]
         decay = trace_decay(self.episode_ends, gamma, lam)
         return Steps(features[self.origin], next_features, self.rewards, decay, self.case)
+
+    def pooled_steps(self, features: Floats) -> tuple[Steps, Floats]:
+        """For λ = 0: a step for each state and case, with the mean of all that followed it, and the steps' shares."""
+        keys, row = distinct_rows(np.column_stack([self.case, self.origin]))
+        (case, origin), shares = np.ascontiguousarray(keys.T), np.bincount(row, self.shares).astype(np.float64)
+        within = self.shares / shares[row]
+        moves = sparse.csr_array((within * ~self.terminated, (row, self.target)), shape=(len(keys), len(features)))
+        rewards = np.bincount(row, within * self.rewards).astype(np.float64)
+        return Steps(features[origin], moves @ features, rewards, np.zeros(len(keys)), case), shares
 
     def frequencies(self) -> Floats:
         """The share of the log that starts from each distinct state."""

@@ -11,10 +11,11 @@ When the comparison passes its level, (mean, covariance) moves by `rate` toward 
 """
 
 import math
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
+from offce.compiled import kernel
 from offce.search.driver import Optimizer, worst_if_nonfinite
 from offce.search.mixture import Gaussian, MixtureSampler
 from offce.search.region import Region
@@ -22,6 +23,13 @@ from offce.types import Count, Floats, Fraction, NonNegative, Positive, Probabil
 
 Schedule = Probability | Literal["1/n"]  # a constant, or one over the number of model updates
 OVERFLOW = 1e150  # a tracker this large cannot be squared
+THRESHOLD, PREVIOUS_THRESHOLD, COMPARISON = range(3)
+
+
+class Trackers(NamedTuple):
+    levels: Floats
+    centre: Floats
+    scatter: Floats
 
 
 class PaperCrossEntropy(Optimizer):
@@ -58,8 +66,9 @@ class PaperCrossEntropy(Optimizer):
         self._model = Gaussian.first(region)
         self._previous_model: Gaussian | None = None
         self._average = region.mean
-        self._centre, self._scatter = np.zeros(region.dimension), np.zeros((region.dimension, region.dimension))
-        self._threshold, self._previous_threshold, self._comparison = 0.0, -math.inf, 0.0
+        self._trackers = Trackers(
+            np.array([0.0, -np.inf, 0.0]), np.zeros(region.dimension), np.zeros((region.dimension, region.dimension))
+        )
         self._steps = self._updates = self._quiet_steps = self._quiet_updates = 0
 
     @property
@@ -78,32 +87,17 @@ class PaperCrossEntropy(Optimizer):
         return np.vstack([self._candidates, self._previous_sampler.draw(self._previous_model, weight, steps)])
 
     def tell(self, scores: Floats) -> None:
-        ranked, steps = worst_if_nonfinite(scores).tolist(), len(self._candidates)
-        with np.errstate(over="ignore", invalid="ignore"):
-            for n, candidate in enumerate(self._candidates):
-                self._step(candidate, ranked[n], ranked[steps + n] if len(ranked) > steps else None)
-                if self.stop_reason:
-                    return
-
-    def _step(self, candidate: Floats, score: float, previous_score: float | None) -> None:
-        threshold, centre, scatter = self._threshold, self._centre, self._scatter
-        ahead = 1.0 if threshold > self._previous_threshold else -1.0
-        self._comparison += self._comparison_rate * (ahead - self._comparison)
-        self._threshold = self._tracked(threshold, score)
-        if previous_score is not None:
-            self._previous_threshold = self._tracked(self._previous_threshold, previous_score)
-        if score >= threshold:
-            gain, offset = self._rate * np.exp(self._shape * score), candidate - centre
-            self._centre = centre + gain * offset
-            self._scatter = scatter + gain * (np.outer(offset, offset) - scatter)
-            if not max(np.abs(self._centre).max(), np.abs(self._scatter).max()) < OVERFLOW:
-                self.stop_reason = "overflow"
-                return
-        self._steps += 1
-        self._quiet_steps += 1
-        if self._comparison > self._comparison_level:
-            self._previous_threshold, self._comparison = threshold, 0.0
-            self._update(centre, scatter)
+        """A batch ends before the model can change, so only its last step can update it."""
+        rates = float(self._rate), float(self._elite_fraction), float(self._comparison_rate), float(self._shape)
+        before, overflowed = _track(self._candidates, worst_if_nonfinite(scores), self._trackers, *rates)
+        if overflowed:
+            self.stop_reason = "overflow"
+            return
+        self._steps += len(self._candidates)
+        self._quiet_steps += len(self._candidates)
+        if self._trackers.levels[COMPARISON] > self._comparison_level:
+            self._trackers.levels[[PREVIOUS_THRESHOLD, COMPARISON]] = before.levels[THRESHOLD], 0.0
+            self._update(before.centre, before.scatter)
         if self._quiet_steps >= self._stop_steps:
             self.stop_reason = "converged" if self._quiet_updates else "stalled"
 
@@ -120,15 +114,11 @@ class PaperCrossEntropy(Optimizer):
         if moved >= self._stop_distance:
             self._quiet_steps = self._quiet_updates = 0
 
-    def _tracked(self, threshold: float, score: float) -> float:
-        up, down = (1 - self._elite_fraction) * (score >= threshold), self._elite_fraction * (score <= threshold)
-        return threshold + self._rate * (up - down)
-
     def _steps_before_a_change(self, limit: int) -> int:
         """How many steps are sure to share this model and this length, even if every comparison is won."""
-        steps, comparison = 0, self._comparison
+        steps, comparison = 0, float(self._trackers.levels[COMPARISON])
         while steps < limit and comparison <= self._comparison_level:
-            if self._length_at(self._steps + steps + 1) != self.length:
+            if self.length and self._length_at(self._steps + steps + 1) != self.length:
                 break
             comparison += self._comparison_rate * (1.0 - comparison)
             steps += 1
@@ -139,3 +129,34 @@ class PaperCrossEntropy(Optimizer):
 
     def _now(self, schedule: Schedule) -> float:
         return 1 / max(self._updates, 1) if isinstance(schedule, str) else schedule
+
+
+@kernel
+def _track(
+    candidates: Floats,
+    scores: Floats,
+    trackers: Trackers,
+    rate: float,
+    elite_fraction: float,
+    comparison_rate: float,
+    shape: float,
+) -> tuple[Trackers, bool]:
+    """Take the steps in place. Returns the trackers as they were before the last step, and whether they overflowed."""
+    (steps, dimension), (levels, centre, scatter), before = candidates.shape, trackers, trackers
+    for n in range(steps):
+        if n == steps - 1:
+            before = Trackers(levels.copy(), centre.copy(), scatter.copy())
+        ahead = 1.0 if levels[THRESHOLD] > levels[PREVIOUS_THRESHOLD] else -1.0
+        levels[COMPARISON] += comparison_rate * (ahead - levels[COMPARISON])
+        if scores[n] >= levels[THRESHOLD]:
+            gain, offset = rate * np.exp(shape * scores[n]), candidates[n] - centre
+            for i in range(dimension):
+                centre[i] += gain * offset[i]
+                for j in range(dimension):
+                    scatter[i, j] += gain * (offset[i] * offset[j] - scatter[i, j])
+                    if not (abs(scatter[i, j]) < OVERFLOW and abs(centre[i]) < OVERFLOW):
+                        return before, True
+        for model in range(len(scores) // steps):  # this one, and the previous one if there is any
+            score, level = scores[model * steps + n], levels[model]
+            levels[model] += rate * ((1 - elite_fraction) * (score >= level) - elite_fraction * (score <= level))
+    return before, False
