@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint notebooks install
+.PHONY: demo test lint benchmarks notebooks install
 
 demo: install
 	$(BIN)/python -m sweeps.run +exp=random_mdp
@@ -14,6 +14,10 @@ lint: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+benchmarks: install
+	$(BIN)/python -m pip install --quiet --editable '.[benchmarks]'
+	$(BIN)/python -m benchmarks
 
 notebooks: install
 	$(BIN)/python -m pip install --quiet --editable '.[notebooks]'

@@ -58,8 +58,10 @@ def compare(problem: Benchmark, steps: int) -> tuple[int, float, float, float]:
     loop, ours, square = numpy_loop(task, log), LSTD(task, log, lam=LAM), rng.standard_normal((1000, 1000))
     unguarded = LSTD(task, log, lam=LAM, guarded=False)(candidates[:3])
     np.testing.assert_allclose(unguarded, [loop(w) for w in candidates[:3]], rtol=1e-6)
-    slow, quick = fastest(lambda: loop(candidates[0]), lambda: [ours(candidates) for _ in range(3)])
-    quick /= 3 * BATCH
+    slow, quick = fastest(lambda: loop(candidates[0]), lambda: ours(candidates), seconds=0)
+    batches = max(3, round(slow / quick))
+    slow, quick = fastest(lambda: loop(candidates[0]), lambda: [ours(candidates) for _ in range(batches)], seconds=10)
+    quick /= batches * BATCH  # both jobs last about as long, so neither is likelier to catch a quiet moment
     rate = 2 * len(square) ** 3 / fastest(lambda: square @ square, seconds=0.5)[0]
     return size, slow, quick, 2 * steps * size * (size + 1) / quick / rate
 

@@ -1,11 +1,6 @@
-"""What a sweep costs beyond its runs: python -m benchmarks.sweep_overhead [RUNS ...]
-
-Each size is swept on a local Ray by a driver of its own, with a learner that does nothing, ten runs to a log.
-"""
+"""What a sweep on a local Ray costs beyond its runs, and what a second worker buys."""
 
 import json
-import resource
-import subprocess
 import sys
 import time
 from pathlib import Path
@@ -13,11 +8,17 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
+from benchmarks.timing import own_peak_megabytes, print_table, python
 from offce.learn import Learner, Outcome, Point
 from offce.logs.log import Log
 from offce.task import Task
 
 START_UP_RUNS = 20
+TINY_RUNS = (
+    *("problem=chain_walk", "problem.size=4", "problem.goals=[2]", "problem.bumps=1", "log.length=10"),
+    *("algos=[idle]", "algo.idle._target_=benchmarks.sweeps.Idle", "algo.idle.copy=range(10)"),
+)
+BUSY_RUNS = "+exp=random_mdp", "algos=[offce_paper]", "log.length=10000", "seeds=42"
 
 
 class Idle(Learner):
@@ -28,39 +29,33 @@ class Idle(Learner):
         return Outcome([Point(0, 0.0, task.policy(task.behaviour), 0.0)], "budget")
 
 
-def drive(runs: int, folder: Path) -> None:
+def drive(folder: Path, overrides: tuple[str, ...]) -> None:
     from sweeps.run import sweep
 
     started = time.perf_counter()
-    problem = "problem=chain_walk", "problem.size=4", "problem.goals=[2]", "problem.bumps=1", "log.length=10"
-    learner = "algos=[idle]", "algo.idle._target_=benchmarks.sweep_overhead.Idle", "algo.idle.copy=range(10)"
-    results = sweep(*problem, *learner, f"seeds={runs // 10}", f"out={folder / 'out'}")
-    if len(results.ok) != runs:
+    results = sweep(*overrides, f"out={folder / 'out'}")
+    if len(results.ok) != len(results.runs):
         sys.exit("some runs failed")
-    usage = resource.getrusage(resource.RUSAGE_SELF)
-    figures = [time.perf_counter() - started, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1e3]
+    # Start-up is over once the first two runs have ended, and the report is begun after the last.
+    ends = sorted(path.stat().st_mtime for path in folder.glob("out/runs/*.json"))[1:]
+    figures = time.perf_counter() - started, time.process_time(), own_peak_megabytes(), ends[-1] - ends[0]
     (folder / "figures.json").write_text(json.dumps(figures))
 
 
-def measure(runs: int) -> list[float]:
-    """Wall seconds, the driver's CPU seconds, and its peak megabytes."""
+def measure(*overrides: str) -> list[float]:
+    """In a driver of its own: wall seconds, its CPU seconds, its peak megabytes, and seconds spent on runs."""
     with TemporaryDirectory() as folder:
-        code = f"from benchmarks.sweep_overhead import *; drive({runs}, Path({folder!r}))"
-        subprocess.run([sys.executable, "-c", code], check=True, stdout=subprocess.DEVNULL)
+        python("-c", f"from benchmarks.sweeps import *; drive(Path({folder!r}), {overrides!r})")
         return list(json.loads(Path(folder, "figures.json").read_text()))
 
 
-def main(sizes: list[int]) -> None:
-    base = measure(START_UP_RUNS)
-    print(f"start-up ({START_UP_RUNS} runs): {base[0]:.1f} s wall, {base[1]:.1f} s driver CPU, {base[2]:.0f} MB")
-    for runs in sizes:
-        wall, cpu, memory = measure(runs)
-        beyond = 1e3 * (np.array([wall, cpu]) - base[:2]) / (runs - START_UP_RUNS)
-        print(
-            f"{runs} runs: {wall:.1f} s wall ({1e3 * wall / runs:.1f} ms a run), {cpu:.1f} s driver CPU, "
-            f"{memory:.0f} MB; beyond start-up, {beyond[0]:.1f} ms wall and {beyond[1]:.1f} ms driver CPU a run"
-        )
-
-
-if __name__ == "__main__":
-    main([int(size) for size in sys.argv[1:]] or [1000, 10_000])
+def main() -> None:
+    sizes = {runs: measure(*TINY_RUNS, f"seeds={runs // 10}") for runs in (START_UP_RUNS, 1000, 10_000)}
+    rows = []
+    for runs, (wall, cpu, memory, _) in sizes.items():
+        beyond = 1e3 * (np.array([wall, cpu]) - sizes[START_UP_RUNS][:2]) / max(runs - START_UP_RUNS, 1)
+        each = [f"{part:.1f} ms" if runs > START_UP_RUNS else "" for part in beyond]
+        rows.append([f"{runs:,}", f"{wall:.1f} s", f"{cpu:.1f} s", f"{memory:.0f} MB", *each])
+    print_table(["Empty runs", "Wall", "Driver CPU", "Driver memory", "Wall a run", "Driver CPU a run"], rows)
+    one, two = (measure(*BUSY_RUNS, f"ray.workers={workers}")[3] for workers in (1, 2))
+    print_table(["40 searches on 1 worker", "On 2", "Ratio"], [[f"{one:.1f} s", f"{two:.1f} s", f"{one / two:.2f}"]])
