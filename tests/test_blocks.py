@@ -7,13 +7,18 @@ import pytest
 from toys import SmallMDP
 
 import offce
+from offce.baselines.simulated import Simulator, SimulatorSearch
+from offce.estimate.automatic import evaluator
 from offce.estimate.predict import Steps, TraceSystem, trace_decay
 from offce.estimate.ratios import RatioTable
 from offce.estimate.refined import RefinedSystem, orthonormal_basis
 from offce.estimate.solvers import solve_dense
 from offce.estimate.state_value import LSTD
 from offce.lanes import LANES
+from offce.policies.features import Polynomial, RadialBasis
 from offce.problems.cart_pole import CartPole
+from offce.problems.chain_walk import ChainWalk
+from offce.search.spsa import SPSA
 
 STEPS, SIZE, GAMMA, LAM = 700, 33, 0.9, 0.4
 
@@ -105,3 +110,20 @@ def test_sums_by_case_match_the_recurrence(random_mdp, form):
     here, there = task.features()(log.states), task.features()(log.next_states)
     x = offce.lstd(here, there, log.rewards, ratios, gamma=task.gamma, lam=0, form=form, ridge=1e-6)
     assert LSTD(task, log, form=form, ridge=1e-6).values(w, log.states) == pytest.approx(here @ x, rel=1e-9)
+
+
+@pytest.mark.parametrize("problem", [ChainWalk(size=9, goals=(4,)), CartPole()], ids=["softmax", "gaussian"])
+def test_the_memory_layout_of_features_changes_no_score(problem, monkeypatch):
+    task = problem.task
+    log = problem.simulate(task.behaviour, 600, np.random.default_rng(7))
+
+    def scores():
+        ways = [{"method": "lstd"}, {"method": "lstd", "lam": 0.5}, {"method": "td"}, {"method": "action_value"}]
+        simulated = SimulatorSearch(SPSA, 4).learn(task, Simulator(problem.simulate, 200), np.random.default_rng(8))
+        on_log = [evaluator(task, log, guarded=False, **way)(task.behaviour[None] + 0.01)[0] for way in ways]
+        return [*on_log, simulated.curve[-1].estimate]
+
+    usual = scores()
+    for kind in (Polynomial, RadialBasis):
+        monkeypatch.setattr(kind, "__call__", lambda *given, call=kind.__call__: np.asfortranarray(call(*given)))
+    assert scores() == pytest.approx(usual, rel=1e-6)

@@ -72,9 +72,8 @@ class SimulatorSearch(SimulatorLearner):
         next_features = feature_map(log.next_states) * ~log.terminated[:, None]
         decay = trace_decay(log.episode_ends, task.gamma, self._lam)
         steps = Steps(features, next_features, log.rewards, decay, np.zeros(count, np.int64))
+        system = TraceSystem(steps, np.full(count, 1 / count), task.gamma, "weighted", RIDGE)
         with np.errstate(all="ignore"):
-            matrix, vector = TraceSystem(steps, np.full(count, 1 / count), task.gamma, "weighted", RIDGE).build_one(
-                np.ones(1)
-            )
+            matrix, vector = system.build_one(np.ones(1))
             x = solve_each(matrix[None], vector[None]).T
             return float(task.objective((features if starts is None else feature_map(starts)) @ x).mean())

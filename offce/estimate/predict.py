@@ -32,6 +32,10 @@ class Steps:
     decay: Floats
     case: Ints
 
+    def __post_init__(self) -> None:
+        for name, array in vars(self).items():  # a feature map may return any layout
+            object.__setattr__(self, name, np.ascontiguousarray(array))
+
 
 def trace_decay(episode_ends: Flags, gamma: float, lam: float) -> Floats:
     return np.where(np.append(True, episode_ends[:-1]), 0.0, gamma * lam)

@@ -52,7 +52,7 @@ class LinearGaussian(PolicyClass):
         from offce.policies.kernels import gaussian_log_ratios  # applying a saved policy should not wait for Numba
 
         assert log.log_propensities is not None
-        facts = np.column_stack([self.features(log.states), log.actions, log.log_propensities]).astype(np.float64)
+        facts = np.column_stack([self.features(log.states), log.actions, log.log_propensities]).astype(np.float64, "C")
 
         def table(candidates: Floats, wanted: Ints | slice) -> Floats:
             gains, std = self.split(candidates)
