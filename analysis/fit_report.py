@@ -23,6 +23,7 @@ DIAGNOSTICS = {
     "effective_samples": "effective sample size",
     "largest_ratio": "largest importance ratio",
     "mean_ratio": "mean importance ratio (1 if sound)",
+    "misfit": "error that the features leave in each step",
     "share_outside_data": "share of choices outside the data",
     "condition_number": "condition number of LSTD's system",
 }

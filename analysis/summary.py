@@ -26,7 +26,7 @@ LABELS = {
 STOP_REASONS = {
     "budget": "it used all its evaluations",
     "converged": "it stopped moving",
-    "policy_iteration": "the policy is a table, so cautious policy iteration took the search's place",
+    "policy_iteration": "the policy is a table or has many bumps, so policy iteration took the search's place",
     "cycle": "its policies began to repeat in a cycle",
     "plateau": "the scores stopped changing",
     "diverged": "the search or its weights grew without bound",

@@ -30,6 +30,7 @@ Arguments = ParamSpec("Arguments")
 GAMMA = 0.99
 MAX_TRANSITIONS = 50_000
 SEARCH_STREAM, VERDICT_STREAM = 1, 2  # a seed's independent streams of random numbers
+NO_SEARCH = "Policy iteration took the search's place, so evaluator, weighting and budget had no effect."
 
 
 @dataclass(frozen=True)
@@ -91,6 +92,8 @@ def fit(
     outcome = learner.learn(task, log, np.random.default_rng([seed, SEARCH_STREAM]))
     announce("Searching each half again, to judge it on the other")
     verdict = cross_fitted(task, log, learner, outcome, np.random.default_rng([seed, VERDICT_STREAM]), confidence)
+    if outcome.stop_reason == "policy_iteration" and (evaluator != "auto" or weighting != "behaviour" or budget):
+        verdict = replace(verdict, reasons=[*verdict.reasons, NO_SEARCH])
 
     answer, kinds = outcome.curve[-1], problem.kinds(log)
     origin = Origin(
@@ -101,9 +104,7 @@ def fit(
         "features": kinds[1],
         "evaluator": outcome.evaluator,
         "weighting": weighting,
-        "searched_transitions": len(log)
-        if outcome.stop_reason == "policy_iteration"
-        else min(len(log), MAX_TRANSITIONS),
+        "searched_transitions": len(log) if outcome.evaluator == "counts" else min(len(log), MAX_TRANSITIONS),
         "evaluations": answer.evaluations,
         "stop_reason": outcome.stop_reason,
         "search_estimate": answer.estimate,

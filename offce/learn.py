@@ -9,7 +9,7 @@ from functools import lru_cache, partial
 import numpy as np
 
 from offce.errors import InputError
-from offce.estimate import tabular
+from offce.estimate import bumps, tabular
 from offce.estimate.evaluator import Evaluator
 from offce.logs.log import Log
 from offce.policies.base import Policy
@@ -78,15 +78,14 @@ class PolicySearch(Learner):
         budget = self._budget or int(np.clip(100 * task.region.dimension, 1000, 10_000))
         if self._max_transitions and not tabular.applies(task, log):
             log = log.sample(self._max_transitions)
+        if self._warm_start and bumps.applies(task, log) and log.rewards.any():
+            return _iterated(bumps.improved_weights, task, log, "bumps")
         evaluator = self._make_evaluator(task, log)
         if evaluator.guarded and (reason := _nothing_to_learn(log)):
             start = Point(0, 0.0, task.policy(task.behaviour), evaluator.behaviour_estimate())
             return _with_evidence(Outcome([start], reason), evaluator)
         if self._warm_start and evaluator.guarded and tabular.applies(task, log):
-            started = time.perf_counter()
-            w, estimate, rounds = tabular.improved_table(task, log)
-            answer = Point(rounds, time.perf_counter() - started, task.policy(w), estimate)
-            return _with_evidence(Outcome([answer], "policy_iteration"), evaluator)
+            return _with_evidence(_iterated(tabular.improved_table, task, log, "counts"), evaluator)
         if task.region.dimension > MAX_SEARCHED:
             raise InputError(
                 f"the policy has {task.region.dimension:,} parameters, over the search's limit of {MAX_SEARCHED}; "
@@ -119,6 +118,13 @@ def outcome_of(found: Search, task: Task, estimates: Floats) -> Outcome:
     return Outcome(curve, found.stop_reason, {"nonfinite_scores": found.nonfinite_scores, "repairs": found.repairs})
 
 
+def _iterated(improve: Callable[[Task, Log], tuple[Floats, float, int]], task: Task, log: Log, name: str) -> Outcome:
+    started = time.perf_counter()
+    w, estimate, rounds = improve(task, log)
+    answer = Point(rounds, time.perf_counter() - started, task.policy(w), estimate)
+    return Outcome([answer], "policy_iteration", evaluator=name)
+
+
 def _nothing_to_learn(log: Log) -> str | None:
     if not log.rewards.any():
         return "no_reward_in_log"
@@ -143,6 +149,6 @@ def _vetted(outcome: Outcome, found: Search, task: Task, evaluator: Evaluator) -
 
 def _with_evidence(outcome: Outcome, evaluator: Evaluator) -> Outcome:
     w = outcome.curve[-1].policy.w
-    name = "counts" if outcome.stop_reason == "policy_iteration" else evaluator.name
+    name = outcome.evaluator or evaluator.name
     diagnostics = outcome.diagnostics | evaluator.diagnostics(w)
     return replace(outcome, diagnostics=diagnostics, values=partial(evaluator.values, w), evaluator=name)

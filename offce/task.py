@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from offce.categories import Categories
+from offce.categories import Categories, decoded
 from offce.errors import InputError, suggest
 from offce.estimate.objective import Objective
 from offce.policies.base import Policy, PolicyClass
@@ -40,3 +40,9 @@ class Task:
 
     def policy(self, w: Floats, policy_class: PolicyClass | None = None) -> Policy:
         return Policy(policy_class or self.policy_class, w, self.state_names, self.state_categories, self.action_names)
+
+    def recoded(self, states: Floats, policy: Policy) -> Floats:
+        """States in this task's numbering of categories, as the policy numbers them."""
+        if self.state_categories == policy.state_categories:
+            return states
+        return policy.encoded(decoded(states, self.state_categories))

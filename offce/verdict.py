@@ -124,7 +124,7 @@ def _verdict(task: Task, log: Log, gains: list[Gain], confidence: float, ceiling
     bound = _no_bound(task, log) if faults else min(main_bound, check_bound, ceiling)
     if not faults and bound <= 0 < min(main_bound, check_bound):
         faults.append("The halves' policies did well, but the saved one shows no sure gain even on its own log.")
-    bound = max(min(bound, (1 - BIAS_ALLOWANCE) * bound), _no_bound(task, log))
+    bound = float(max(min(bound, (1 - BIAS_ALLOWANCE) * bound), _no_bound(task, log)))
     level = f"{100 * confidence:g}%"
     reasons = [
         *faults,
@@ -138,7 +138,9 @@ def _verdict(task: Task, log: Log, gains: list[Gain], confidence: float, ceiling
     if figures["share_outside_data"] > 0.25:
         reasons.append(f"About {figures['share_outside_data']:.0%} of its choices are ones that the log seldom makes.")
     if log.action_labels is None:
-        reasons.append("With continuous actions, both estimates assume that value is quadratic in state and action.")
+        reasons.append("With continuous actions, both estimates are only as right as the value's features.")
+        if figures["misfit"]:
+            reasons.append(f"They miss about {figures['misfit']:.2g} a step, and LSTD's bound is lowered for that.")
     elif log.log_propensities is None:
         reasons.append("The log has no usable propensities, so they were estimated from its states and actions.")
     return Verdict(

@@ -13,16 +13,14 @@ import numpy as np
 from scipy import sparse
 from scipy.signal import lfilter
 
-from offce.categories import decoded
 from offce.estimate.bootstrap import Matrix, Resamples
+from offce.estimate.continuous_gain import by_action_value
 from offce.estimate.guards import TINY, value_range
 from offce.logs.log import Log
 from offce.policies.base import DiscretePolicyClass, Policy
-from offce.policies.features import FeatureMap, Lookup, OneHot, pair_products
-from offce.policies.for_log import features_for
-from offce.policies.gaussian import LinearGaussian
+from offce.policies.features import FeatureMap, Lookup, OneHot
 from offce.task import Task
-from offce.types import Floats, Ints
+from offce.types import Floats
 
 FALLBACK = 0.02  # of the behaviour policy is mixed in, so that a state with none of the policy's actions has a value
 HAND_BACK = np.array([0, 0.25, 1, 4])  # chances at each step, in units of one over the behaviour policy's horizon
@@ -57,7 +55,7 @@ def held_out_gain(task: Task, log: Log, policy: Policy, resamples: Resamples, co
     before, returns = objective(counted @ x), _returns(log, gamma, np.clip(there @ x[:, 0], *bounds))
     horizon = float(_returns(log, gamma, np.zeros(len(log)), np.ones(len(log))).mean())
     if isinstance(policy.policy_class, DiscretePolicyClass):
-        ratios, diagnostics = _ratios(log, policy, recoded(log.states, task, policy))
+        ratios, diagnostics = _ratios(log, policy, task.recoded(log.states, policy))
         traces, readings = here * (FALLBACK + (1 - FALLBACK) * ratios)[:, None], []
         for hand_back in HAND_BACK / horizon:
             differences, shifts = (1 + hand_back) * here - gamma * there, hand_back * (traces.T @ here) @ (x - x[:, :1])
@@ -75,7 +73,7 @@ def held_out_gain(task: Task, log: Log, policy: Policy, resamples: Resamples, co
         # A rare bad outcome that these few samples missed would show in the spread of all the others.
         least_error = float(surprises.std() * np.sqrt(np.mean((ratios - 1) ** 2) / len(log)))
     else:
-        target, advantage, diagnostics = _by_action_value(task, log, policy, rows, returns, resamples)
+        target, advantage, diagnostics = by_action_value(task, log, policy, rows, returns, resamples)
         least_error = 0.0
 
     # The check is in units of value for one step. Its horizon and L's slope bring it to the objective's.
@@ -83,7 +81,7 @@ def held_out_gain(task: Task, log: Log, policy: Policy, resamples: Resamples, co
     factor = horizon * (after[0] - before[0]) / rise if rise else 0.0
     check = factor * advantage
     check_bound = resamples.lower_bound(check, confidence, abs(factor) * least_error)
-    main_bound = resamples.lower_bound(after - before, confidence)
+    main_bound = resamples.lower_bound(after - before, confidence) - abs(factor) * diagnostics.get("misfit", 0.0)
     return Gain(float(after[0]), float(before[0]), main_bound, float(check[0]), check_bound, diagnostics)
 
 
@@ -127,44 +125,3 @@ def _ratios(log: Log, policy: Policy, states: Floats) -> tuple[Floats, dict[str,
         "mean_ratio": float(ratios.mean()),
         "share_outside_data": max(1 - common, 0.0),
     }
-
-
-def _by_action_value(
-    task: Task, log: Log, policy: Policy, rows: Ints, returns: Floats, resamples: Resamples
-) -> tuple[Floats, Floats, dict[str, float]]:
-    """For continuous actions: LSTD-Q's values, the advantage by a regression of returns on ψ, and diagnostics."""
-    gaussian, units = policy.policy_class, features_for(log, "linear")
-    assert isinstance(gaussian, LinearGaussian)
-    actions = np.asarray(log.actions, np.float64)
-    centre, scale = actions.mean(axis=0), actions.std(axis=0) + (np.ptp(actions, axis=0) == 0)
-    gains, std = gaussian.split(policy.w)
-
-    def mean_actions(states: Floats) -> Floats:
-        means = gaussian.features(recoded(states, task, policy)) @ gains.T
-        return means if gaussian.limits is None else np.clip(means, *np.array(gaussian.limits).T)
-
-    def expected(states: Floats) -> Floats:
-        products = pair_products(np.hstack([units(states), (mean_actions(states) - centre) / scale]))
-        return (
-            products
-            + np.diag(np.append(np.zeros(units.size), (std / scale) ** 2))[np.triu_indices(units.size + len(std))]
-        )
-
-    taken, ours = pair_products(np.hstack([units(log.states), (actions - centre) / scale])), expected(log.states)
-    onward = task.gamma * expected(log.next_states) * ~log.terminated[:, None]
-    theta, condition = resamples.solve(taken, taken - onward, log.rewards)
-    starts = task.objective.start_states
-    advantage = (ours - taken).mean(axis=0) @ resamples.solve(taken, taken, returns)[0]
-
-    # Outside the data: more than three residual deviations from what a linear fit says the log would do there.
-    usual = units(log.states) @ np.linalg.lstsq(units(log.states), actions)[0]
-    outside = (np.abs(mean_actions(log.states) - usual) > 3 * (actions - usual).std(axis=0)).any(axis=1)
-    diagnostics = {"condition_number": condition, "share_outside_data": float(outside.mean())}
-    return (ours[rows] if starts is None else expected(starts)) @ theta, advantage, diagnostics
-
-
-def recoded(states: Floats, task: Task, policy: Policy) -> Floats:
-    """States in the task's numbering of categories, as the policy numbers them."""
-    if task.state_categories == policy.state_categories:
-        return states
-    return policy.encoded(decoded(states, task.state_categories))

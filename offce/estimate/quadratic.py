@@ -32,7 +32,7 @@ class QuadraticActionValue(Evaluator):
         policy_class, terms = task.policy_class, task.features(features)
         assert isinstance(policy_class, LinearGaussian)
         if not (isinstance(terms, Polynomial) and terms.constant and terms.quadratic):
-            raise InputError("LSTD-Q on continuous actions needs quadratic value features with a constant")
+            raise InputError("LSTD-Q on continuous actions needs quadratic value features; set the policy to linear")
         super().__init__(task, log, terms, np.zeros(len(log), np.int64), guarded)
         self._policy_class = policy_class
         self._unit_map = _unit_map(policy_class, terms)

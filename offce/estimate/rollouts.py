@@ -16,9 +16,10 @@ from offce.policies.softmax import Softmax
 from offce.task import Task
 from offce.types import Floats
 
-MAX_INPUTS = 12
+MAX_INPUTS, TESTED_ROWS = 12, 50_000
 ROWS_PER_TERM = 5  # needed for each action
 UNEXPLAINED = 0.02  # the most of a step's or a reward's variance that the regression may miss, leaving each row out
+NEAR_EXACT = 0.002
 ENDS_EXPLAINED = 0.8  # the share of terminal steps that must be predicted to leave the box
 STARTS, TAIL, MAX_HORIZON = 32, 0.02, 500
 
@@ -34,21 +35,25 @@ class Dynamics:
 
 def fitted_dynamics(task: Task, log: Log) -> Dynamics | None:
     """None unless the policy is a softmax of a polynomial, and the regression explains the log."""
-    policy_class = task.policy_class
-    if (
-        not isinstance(policy_class, Softmax)
-        or policy_class.groups
-        or not task.gamma
-        or log.states.shape[1] > MAX_INPUTS
-    ):
+    policy_class, terms = task.policy_class, task.policy_class.features
+    if not isinstance(policy_class, Softmax) or policy_class.groups or not task.gamma:
         return None
-    terms = policy_class.features
     if not (isinstance(terms, Polynomial) and terms.constant and terms.linear):
+        return None
+    return _fitted(terms, log, UNEXPLAINED)
+
+
+def are_near_exact(log: Log) -> bool:
+    return _fitted(Polynomial.standardised(log.states), log.sample(TESTED_ROWS), NEAR_EXACT) is not None
+
+
+def _fitted(terms: Polynomial, log: Log, unexplained: float) -> Dynamics | None:
+    if log.states.shape[1] > MAX_INPUTS:
         return None
     here, there = ((states - terms.shift) / terms.scale for states in (log.states, log.next_states))
     products, going = pair_products(np.column_stack([np.ones(len(log)), here])), ~log.terminated
     targets, errors, weights = np.column_stack([there - here, log.rewards]), [], []
-    for action in range(len(policy_class.actions)):
+    for action in range(len(log.action_labels or ())):
         rows = going & (log.actions == action)
         if rows.sum() < ROWS_PER_TERM * products.shape[1]:
             return None
@@ -60,9 +65,8 @@ def fitted_dynamics(task: Task, log: Log) -> Dynamics | None:
     last = np.einsum("nt,ntd->nd", products[~going], np.array(weights)[log.actions[~going].astype(np.int64)])
     spreads = targets.var(axis=0, where=going[:, None]) + 1e-12 * np.mean(targets**2, axis=0)
     reward_error = np.sum((last[:, -1] - log.rewards[~going]) ** 2) / len(log)
-    if (np.mean(np.vstack(errors) ** 2, axis=0) > UNEXPLAINED * spreads).any() or reward_error > UNEXPLAINED * spreads[
-        -1
-    ]:
+    missed = np.append(np.mean(np.vstack(errors) ** 2, axis=0), reward_error)
+    if (missed > unexplained * np.append(spreads, spreads[-1])).any():
         return None
     seen, ends = np.vstack([here, there[going]]), here[~going] + last[:, :-1]
     box = np.array([seen.min(axis=0), seen.max(axis=0)])

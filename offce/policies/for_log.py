@@ -3,6 +3,7 @@
 from typing import Literal
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from offce.arrays import distinct_rows
 from offce.errors import InputError
@@ -13,7 +14,7 @@ from offce.types import Floats
 Kind = Literal["constant", "linear", "quadratic", "rbf", "tabular"]
 MAX_TABLE_ROWS = 2000
 VISITS_PER_ROW = 5  # a log with fewer visits to each distinct state than this is not taken for tabular
-BUMPS_PER_COLUMN, MAX_BUMPS = 8, 40
+BUMPS_PER_COLUMN, MAX_BUMPS, ROWS_PER_BUMP = 8, 100, 50
 
 
 def features_for(log: Log, kind: Kind, constant: bool = False) -> FeatureMap:
@@ -63,8 +64,12 @@ def _bumps(states: Floats) -> RadialBasis:
 
     scale = np.array(Polynomial.standardised(states).scale)
     centres = distinct_rows(states[:: 1 + len(states) // 10_000] / scale)[0]
-    if len(centres) > (count := min(BUMPS_PER_COLUMN * states.shape[1], MAX_BUMPS)):
-        centres = distinct_rows(KMeans(count, n_init=1, random_state=0).fit(centres).cluster_centers_)[0]
+    count = BUMPS_PER_COLUMN * states.shape[1]
+    if states.shape[1] > 1:
+        count = min(max(count, len(states) // ROWS_PER_BUMP), MAX_BUMPS)
+    if len(centres) > count:
+        with threadpool_limits(1):  # a sum split over threads rounds differently
+            centres = distinct_rows(KMeans(count, n_init=1, random_state=0).fit(centres).cluster_centers_)[0]
     distances = np.sort(np.linalg.norm(centres[:, None] - centres, axis=2), axis=1)
     width = float(np.median(distances[:, 1])) if len(centres) > 1 else 1.0
     return RadialBasis(centres=(centres * scale).tolist(), width=width, scale=scale.tolist(), constant=True)

@@ -40,7 +40,9 @@ class LinearGaussian(PolicyClass):
 
     def sample(self, w: Floats, states: Floats, rng: np.random.Generator) -> Floats:
         gains, std = self.split(w)
-        actions = self.features(states) @ gains.T + std * rng.standard_normal((len(states), self.outputs))
+        return self.clipped(self.features(states) @ gains.T + std * rng.standard_normal((len(states), self.outputs)))
+
+    def clipped(self, actions: Floats) -> Floats:
         return actions if self.limits is None else np.clip(actions, *np.array(self.limits).T)
 
     def log_densities(self, features: Floats, actions: Floats, w: Floats) -> Floats:

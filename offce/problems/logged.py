@@ -5,13 +5,13 @@ from typing import Any, Literal
 import numpy as np
 
 from offce.errors import InputError
-from offce.estimate import tabular
+from offce.estimate import bumps, rollouts, tabular
 from offce.estimate.guards import value_range
 from offce.estimate.objective import Objective, Performance
 from offce.logs.log import Log
 from offce.logs.propensities import MAX_MODEL_ROWS, logistic_weights
 from offce.policies.base import Policy
-from offce.policies.features import FeatureMap, Lookup
+from offce.policies.features import FeatureMap, Lookup, RadialBasis
 from offce.policies.for_log import Kind, features_for, is_tabular, numeric_columns
 from offce.policies.gaussian import LinearGaussian
 from offce.policies.softmax import Softmax
@@ -81,16 +81,23 @@ class Logged(Problem):
         numeric = len(numeric_columns(log))
         policy: Kind = "linear"
         value: Kind = "quadratic" if numeric <= MAX_QUADRATIC_INPUTS else "linear"
+        monotone = self._objective.direction(*value_range(log, self._gamma))
+        may_use_bumps = monotone and {self._policy, self._features} <= {"auto", "rbf"}
         if log.action_labels is None:
+            asked = "rbf" in (self._policy, self._features) and bumps.can_serve(log)
+            if may_use_bumps and (asked or bumps.are_called_for(log, self._gamma)):
+                return "rbf", "rbf"
             if self._policy not in ("auto", "linear") or self._features not in ("auto", "quadratic"):
-                raise InputError("continuous actions take a linear policy and quadratic features; leave both at auto")
+                raise InputError("these actions take a linear policy and quadratic features; leave both at auto")
             return "linear", "quadratic"
-        if numeric == 1:
-            policy = value = "rbf"
         if is_tabular(log):
             value, rows = "tabular", features_for(log, "tabular").size
-            monotone = self._objective.direction(*value_range(log, self._gamma))
-            policy = "tabular" if monotone or rows * len(log.action_labels) <= MAX_SEARCHED_TABLE else policy
+            small = rows * len(log.action_labels) <= MAX_SEARCHED_TABLE
+            policy = "tabular" if monotone or small else "rbf" if numeric == 1 else policy
+        elif numeric == 1:
+            policy = value = "rbf"
+        elif may_use_bumps and bumps.are_called_for(log, self._gamma):
+            policy, value = (policy, value) if rollouts.are_near_exact(log) else ("rbf", "rbf")
         return policy if self._policy == "auto" else self._policy, value if self._features == "auto" else self._features
 
     def _starts(self, log: Log, policy: Policy) -> Floats | None:
@@ -103,7 +110,7 @@ def _policy_class(log: Log, features: FeatureMap) -> Softmax | LinearGaussian:
     if log.action_labels is not None:
         return Softmax(features=features, actions=log.action_labels)
     limits = tuple(zip(log.actions.min(axis=0).tolist(), log.actions.max(axis=0).tolist(), strict=True))
-    if features.size + len(limits) > MAX_CONTINUOUS_TERMS:
+    if not isinstance(features, RadialBasis) and features.size + len(limits) > MAX_CONTINUOUS_TERMS:
         raise InputError(
             f"with continuous actions, state columns, categories and actions may number {MAX_CONTINUOUS_TERMS} in all, "
             f"not {features.size + len(limits)}; use fewer state columns"
