@@ -48,3 +48,13 @@ def natural_order(text: str) -> str:
 def key_of(name: str) -> str:
     """The text by which a column's name is matched."""
     return "_".join(unicodedata.normalize("NFC", name).casefold().split())
+
+
+def look_alikes(names: Sequence[Any]) -> tuple[str, str] | None:
+    """Two words that differ only in letter case, in the width of their letters, or by a full stop."""
+    seen: dict[str, str] = {}
+    for name in map(str, names):
+        key = key_of(unicodedata.normalize("NFKC", name)).rstrip(".")
+        if len(key) > 1 and seen.setdefault(key, name) != name:
+            return seen[key], name
+    return None

@@ -183,3 +183,19 @@ def test_a_dataframe_is_read_like_its_file_and_left_as_it_was(read):
     before = frame.copy()
     assert offce.read_log(frame).digest() == read(EPISODES).digest()
     pd.testing.assert_frame_equal(frame, before)
+
+
+def test_words_that_differ_only_in_spelling_are_kept_apart_with_a_warning():
+    frame = pd.DataFrame({"state": ["dry", "Dry", "wet", "wet"], "action": ["open", "open.", "a", "A"], "reward": 1})
+    log = offce.read_log(frame.assign(terminated=True))
+    assert (len(log.state_categories[0]), len(log.action_labels)) == (3, 4)
+    assert [warning.split(", which")[0] for warning in log.reading.warnings] == [
+        "state has both 'Dry' and 'dry'",
+        "action has both 'open' and 'open.'",
+    ]
+
+
+def test_a_comment_above_json_lines_is_named(tmp_path):
+    (tmp_path / "log").write_text('# exported\n{"state": 1, "action": 0, "reward": 1}\n')
+    with pytest.raises(offce.InputError, match="line 1 is not JSON"):
+        offce.read_log(tmp_path / "log")

@@ -3,6 +3,7 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
+from conftest import ROOT
 from scipy.stats import norm
 
 import offce
@@ -73,3 +74,15 @@ def test_a_bad_policy_file_is_refused(change, cause, tmp_path):
 def test_states_of_the_wrong_width_are_refused():
     with pytest.raises(offce.InputError, match="row of 2 values"):
         policy_of(CLASSES[0]).act([[1, 2, 3]])
+
+
+def test_policy_files_of_format_1_still_act_as_documented():
+    table, groups, gaussian = (
+        offce.load_policy(ROOT / f"tests/fixtures/policies-1/{name}.json") for name in ("table", "groups", "gaussian")
+    )
+    assert table.probabilities(["dry", "wet", "monsoon"])[:, 1] == pytest.approx([0.75, 0.25, 0.5])
+    assert (groups.actions, groups.probabilities([7])[0]) == ([0, 2, 3], pytest.approx([0.5, 0.25, 0.25]))
+    assert gaussian.act([[0, 0], [2, 4]])[:, 0] == pytest.approx([2.5, 1 + 2 / np.e])
+    fitted = offce.load_policy(ROOT / "tests/fixtures/fit-1")
+    assert (fitted.origin.evidence, fitted.state_names) == ("improved", ("level", "inflow", "season"))
+    assert fitted.act([[5, 2, "dry"], [90, 9, "wet"]], 0).tolist() == ["half", "open"]

@@ -42,9 +42,8 @@ def are_called_for(log: Log, gamma: float) -> bool:
     quadratic = pair_products(np.hstack([units(going.states), _coded(going)]))
     errors = outcomes - quadratic @ np.linalg.lstsq(quadratic, outcomes, rcond=1e-10)[0]
     bumps, seen = features_for(going, "rbf")(going.states), np.arange(len(going)) * 20 // len(going) % 2 == 0
-    left = errors[~seen] - bumps[~seen] @ np.linalg.solve(
-        _ridged(bumps[seen], bumps.shape[1]), bumps[seen].T @ errors[seen]
-    )
+    weights = np.linalg.solve(_ridged(bumps[seen], bumps.shape[1]), bumps[seen].T @ errors[seen])
+    left = errors[~seen] - bumps[~seen] @ weights
     missed, ending = np.mean(errors[~seen] ** 2), max(1 - gamma, log.terminated.mean())
     explained = missed - np.mean(left**2)
     return bool(explained > max(EXPLAINED * missed, (MATTERS * ending) ** 2 * np.var(here @ x)))

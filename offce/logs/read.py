@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from offce.categories import look_alikes
 from offce.errors import InputError
 from offce.logs.cells import flattened, numbers, refuse_rows
 from offce.logs.episodes import episode_ends, put_in_order
@@ -82,8 +83,17 @@ def log_of(table: Table, options: ReadOptions) -> Log:
     warning = why_implausible(log)
     unused = [name for name in table.names if not any(name in names for names in roles.values())]
     table.notes += [f"{roles['cost'][0]} is a cost: the reward is minus it."] if "cost" in roles else []
-    reading = Reading(rows, roles, tuple(unused), tuple(table.notes), (warning,) if warning else ())
+    reading = Reading(rows, roles, tuple(unused), tuple(table.notes), (*filter(None, [warning]), *_spellings(log)))
     return replace(log, reading=reading, log_propensities=None if warning else log.log_propensities)
+
+
+def _spellings(log: Log) -> list[str]:
+    named = [*zip(log.state_names, log.state_categories, strict=False), (log.action_names[0], log.action_labels)]
+    return [
+        f"{column} has both {pair[0]!r} and {pair[1]!r}, which are kept apart; if they are one, spell them alike."
+        for column, names in named
+        if (pair := look_alikes(names or ()))
+    ]
 
 
 def _single(table: Table, name: str) -> Floats:
