@@ -57,7 +57,9 @@ def summary(results: Results) -> pd.DataFrame:
 def readable(results: Results) -> pd.DataFrame:
     """One experiment's summary, in words and rounded."""
     table = summary(results)
-    shown = table[["algo", *results.swept]].rename(columns=short_key)
+    if any(key.startswith("algo.") for key in results.swept):  # a method's own settings read best in a run
+        table = table.sort_values("algo", key=lambda algos: pd.Series(pd.factorize(algos)[0]), kind="stable")
+    shown = _points(table, results.swept)
     planned = table.runs + table.failed + table.missing
     shown["runs"] = [f"{n}" if n == of else f"{n} of {of}" for n, of in zip(table.runs, planned, strict=True)]
     by_value = results.metric in ("true_value", "value_share")
@@ -117,6 +119,18 @@ def plus_or_minus(mean: float, half: float) -> str:
 
 def short_key(key: str) -> str:
     return key.removeprefix("problem.").removeprefix("algo.")
+
+
+def _points(table: pd.DataFrame, swept: list[str]) -> pd.DataFrame:
+    """Keys of different methods, of which no row has two, share a column."""
+    own = [key for key in swept if key.startswith("algo.")]
+    if len(own) < 2 or table[own].notna().sum(axis=1).max() > 1:
+        return table[["algo", *swept]].rename(columns=short_key)
+    shown = table[["algo", *(key for key in swept if key not in own)]].rename(columns=short_key)
+    name = " or ".join(dict.fromkeys(key.rpartition(".")[2] for key in own))
+    values = [next((cell for cell in row if pd.notna(cell)), None) for row in table[own].to_numpy(object)]
+    shown.insert(1, name, values, allow_duplicates=True)
+    return shown
 
 
 def _tally(reasons: pd.Series) -> str:

@@ -7,7 +7,7 @@ from importlib.metadata import version
 
 from threadpoolctl import threadpool_limits
 
-NAMES = ("evaluation", "scaling", "optimisers", "start_up", "sweeps", "large_logs", "policies")
+NAMES = ("evaluation", "scaling", "optimisers", "start_up", "sweeps", "large_logs", "policies", "weighting")
 
 
 def main() -> None:

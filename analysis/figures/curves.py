@@ -74,5 +74,5 @@ def _mark_references(axes: Axes, runs: pd.DataFrame, y: str) -> None:
         tame_outliers(axes, np.fmax(abs(behaviour), abs(top)))
     elif np.isfinite(reach := max(top - behaviour, LEAST_REACH * abs(behaviour))) and reach > 0:
         # A method far below the behaviour policy would flatten the rest, and a negligible gain should look so.
-        low, high = axes.get_ylim()
+        low, high = axes.get_ylim()[0], axes.dataLim.y1 + 0.05 * reach
         axes.set_ylim(np.clip(low, behaviour - reach, behaviour - 0.1 * reach), max(high, behaviour + 1.05 * reach))

@@ -1,10 +1,11 @@
 # @package _global_
 defaults:
-  - parts/study
+  - parts/search_study
 
 grid:
   algo.offce.search.smoothing: [0.05, 0.2, 0.45, 0.7, 0.9]
   algo.offce_paper.search.rate: [0.05, 0.2, 0.45, 0.7, 0.9]
+  algo.paper_search_only.search.rate: [0.05, 0.2, 0.45, 0.7, 0.9]
 report:
   title: Sensitivity to the step size
   about: >-
