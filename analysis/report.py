@@ -54,6 +54,8 @@ def _paired(results: Results) -> list[list[str]] | None:
     runs = results.ok
     if runs.algo.nunique() < 2 or not results.metric.startswith(("true_", "gain_", "value_")):
         return None
+    if len({key.split(".")[1] for key in results.swept if key.startswith("algo.")}) > 1:
+        return None  # every setting of one method against every setting of another is too many rows to read
     first, *others = runs.algo.unique()
     table = pd.concat([paired_differences(runs, first, other, results.metric, results.swept) for other in others])
     shown = table[["against", *results.swept]].rename(columns=short_key).assign(seeds=table.n)

@@ -76,7 +76,7 @@ def readable(results: Results) -> pd.DataFrame:
     if table.simulator_calls.sum():
         shown[LABELS["simulator_calls"]] = table.simulator_calls.round()
     shown["seconds"] = table.search_seconds.map(lambda seconds: float(f"{seconds:.2g}"))
-    return shown.assign(stopped=table.stop_reasons)
+    return shown.assign(stopped=table.stop_reasons.str.replace(" ×", "×"))
 
 
 def remarks(results: Results) -> list[str]:

@@ -23,13 +23,13 @@ def rows(name: str, problem: Benchmark, features: str, spread: float) -> Iterato
     truths = np.array([problem.truth(task.policy(w)).objective for w in candidates])
     for weighting in ("behaviour", "target"):
         make = partial(evaluator, method="lstd", features=features, weighting=weighting)
-        errors = [make(task, log).estimates(candidates) / truths - 1 for log in logs]
+        errors = [make(task, log).estimates(candidates) - truths for log in logs]
         found = [PolicySearch(CrossEntropy, make).learn(task, log, np.random.default_rng(0)) for log in logs]
         true = np.mean([problem.truth(outcome.curve[-1].policy).objective for outcome in found])
-        yield [name, weighting, f"{np.nanmedian(np.abs(errors)):.1%}", f"{true:.4g}"]
+        yield [name, weighting, f"{np.nanmean(np.abs(errors)) / truths.mean():.1%}", f"{true:.4g}"]
 
 
 def main() -> None:
-    chain = rows("60-state chain, γ 0.9", ChainWalk(size=60, goals=(20, 40), gamma=0.9), "one_hot", 1.0)
-    header = ["Problem", "Weighting", "Median error of the estimate", "True objective found"]
+    chain = rows("60-state chain, γ 0.9", ChainWalk(size=60, goals=(20, 40), gamma=0.9), "one_hot", 0.3)
+    header = ["Problem", "Weighting", "Mean error, over the mean objective", "True objective found"]
     print_table(header, [*chain, *rows("Random MDP", RandomMDP(), "with_constant", 1000.0)])

@@ -12,6 +12,7 @@ from offce.learn import Learner, Outcome
 from offce.logs.log import Log
 from offce.logs.propensities import with_propensities
 from offce.policies.base import Policy
+from offce.policies.features import is_one_hot
 from offce.task import Task
 from offce.types import Ints
 
@@ -22,7 +23,7 @@ MIN_BLOCKS, MAX_BLOCKS = 8, 100
 MIN_ROWS = 40
 MIN_EFFECTIVE_SAMPLES = 30
 MEAN_RATIO_RANGE = 0.7, 1.5
-MAX_NUMBERS = 10_000_000  # held-out rows times features
+MAX_NUMBERS = 4_000_000  # held-out rows times features
 RETURNED = {
     "no_reward_in_log": "The log has no reward at all",
     "constant_reward": "Every reward in the log is the same, and no episode terminates",
@@ -89,7 +90,7 @@ def on_unseen_log(
 
 def _gain(task: Task, log: Log, policy: Policy, rng: np.random.Generator, confidence: float) -> Gain:
     features = task.features()
-    wide = 1 if features.size > 400 else features.size * (1 if log.action_labels else 3)  # so many are sparse
+    wide = 4 if is_one_hot(features) else features.size * (1 if log.action_labels else 3)  # a table is sparse
     log = log.sample(MAX_NUMBERS // wide)
     with np.errstate(all="ignore"):
         return held_out_gain(task, log, policy, Resamples.of(_blocks(log, task.gamma, MAX_BLOCKS), rng), confidence)

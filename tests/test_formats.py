@@ -127,3 +127,15 @@ def test_the_decompressed_size_is_limited(tmp_path):
     (tmp_path / "log.gz").write_bytes(gzip.compress(b"0" * 3_000_000))
     with pytest.raises(offce.InputError, match="more than 2 MB once decompressed"):
         offce.read_log(tmp_path / "log.gz", max_megabytes=2)
+
+
+@pytest.mark.parametrize(("late", "last"), [("2.5,1,1", 2.5), ("2,1,1", 2), ("n/a,1,1", 1), ("2,1", None)])
+def test_a_large_file_whose_late_rows_differ_from_its_first(tmp_path, monkeypatch, late, last):
+    monkeypatch.setattr("offce.logs.delimited.BLOCK", 256)
+    monkeypatch.setattr("offce.logs.sources.CHUNK", 256)
+    (tmp_path / "log.csv").write_text("state,action,reward\n" + "1,0,1\n" * 500 + f"{late}\n")
+    if last is None:
+        with pytest.raises(offce.InputError, match="near line 502"):
+            offce.read_log(tmp_path / "log.csv")
+    else:
+        assert offce.read_log(tmp_path / "log.csv").next_states[-1] == last

@@ -60,6 +60,8 @@ def numbers(column: pd.Series, decimal: str | None) -> Floats:
 
 def flags(column: pd.Series) -> Flags:
     """An empty cell is false."""
+    if column.dtype == bool:
+        return np.asarray(column)
     codes, words = pd.factorize(column if column.dtype.kind in "biuf" else column.astype("string"))
     keys = [str(word).strip().lower() for word in words]
     meanings = np.array([FLAG_WORDS.get(key, 0.0 if key in MISSING else np.nan) for key in keys] + [0.0])[codes]

@@ -20,7 +20,7 @@ def put_in_order(table: Table, roles: Roles, options: ReadOptions) -> tuple[Flag
     """Sort the table. Returns the rows that are the last of their episode, and those that a gap in time follows."""
     episode = _episode_numbers(table, roles)
     if "time" not in roles:
-        if (returns := np.append(False, np.diff(pd.factorize(episode)[0]) < 0)).any():
+        if (returns := _come_before(episode)).any():
             fix = "that episode has come before, so sort the rows by episode and time, or give --time"
             refuse_rows(table.frame[roles["episode"][0]], returns, fix)
         return _last_of(episode), np.zeros(len(episode), bool)
@@ -36,7 +36,7 @@ def put_in_order(table: Table, roles: Roles, options: ReadOptions) -> tuple[Flag
     if "episode" not in roles and backward.any() and (time[1:][backward] == time[0]).all():
         episode = np.append(0, np.cumsum(backward | (np.diff(episode) != 0) | (time[1:] == time[0])))
         table.notes.append(f"An episode starts wherever {column.name} starts again.")
-    elif backward.any() or (np.diff(pd.factorize(episode)[0]) < 0).any():
+    elif backward.any() or _come_before(episode).any():
         order = np.lexsort([time, episode])
         table.frame, episode, time = table.frame.iloc[order], episode[order], time[order]
         twins = np.append(False, (np.diff(time) == 0) & (np.diff(episode) == 0)) & (not options.one_step)
@@ -84,14 +84,23 @@ def _episode_numbers(table: Table, roles: Roles) -> Ints:
         return np.zeros(len(table.frame), np.int64)
     column = table.frame[roles["episode"][0]]
     refuse_rows(column, column.isna().to_numpy(), "give every row its episode")
-    if column.dtype.kind in "iuf":
+    if column.dtype.kind == "i":
+        return np.asarray(column, np.int64)
+    if column.dtype.kind in "uf":
         return np.asarray(pd.factorize(column, sort=True)[0], np.int64)
     codes, names = pd.factorize(column.astype("string").str.strip())
     return np.argsort(np.argsort([natural_order(name) for name in names], kind="stable"))[codes].astype(np.int64)
 
 
+def _come_before(episode: Ints) -> Flags:
+    """The rows at which an earlier episode is taken up again."""
+    if not (falls := np.append(False, episode[1:] < episode[:-1])).any():
+        return falls
+    return np.append(False, np.diff(pd.factorize(episode)[0]) < 0)
+
+
 def _last_of(episode: Ints) -> Flags:
-    return np.append(np.diff(episode) != 0, True)
+    return np.append(episode[1:] != episode[:-1], True)
 
 
 def _gaps(time: Floats, last: Flags, notes: list[str]) -> Flags:

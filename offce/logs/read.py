@@ -46,13 +46,13 @@ def log_of(table: Table, options: ReadOptions) -> Log:
 
     parts = {"state": states.values, "action": actions.values, "reward": rewards, "propensity": log_propensities}
     if given:
-        parts["next state"] = next_states = np.where(terminated[:, None], states.values, given[0].values)
+        parts["next state"] = next_states = given[0].values
+        np.copyto(next_states, states.values, where=terminated[:, None])
     complete = _complete(parts, table.notes)
     if given:
         usable, ends = complete, ends | _jumps(states.values, next_states, ~ends & complete, table.notes)
     else:
-        next_states = np.where(ends[:, None], states.values, np.roll(states.values, -1, axis=0))
-        usable = complete & (terminated | ~ends & ~np.isnan(next_states).any(axis=1))
+        usable = complete & (terminated | ~ends & ~np.roll(np.isnan(states.values).any(axis=1), -1))
         if unfollowed := (complete & ~usable).sum():
             table.notes.append(f"Rows that give no transition, because no state follows them: {unfollowed:,}.")
     if not usable.any():
@@ -61,20 +61,21 @@ def log_of(table: Table, options: ReadOptions) -> Log:
             f"no row has a next state; {fix}" if complete.any() else f"no row is complete. {table.notes[-1]}"
         )
 
-    taken: Any = actions.values[usable]
+    rows_kept = slice(None) if usable.all() else usable  # a slice copies nothing
+    taken: Any = actions.values[rows_kept]
     labels = actions.labels
     if labels is not None:
         kept = np.bincount(taken[:, 0].astype(np.int64), minlength=len(labels)) > 0
         taken = (np.cumsum(kept) - 1)[taken[:, 0].astype(np.int64)]
         labels = tuple(label for label, seen in zip(labels, kept, strict=True) if seen)
     log = Log(
-        states=states.values[usable],
+        states=states.values[rows_kept],
         actions=taken,
-        rewards=rewards[usable],
-        next_states=next_states[usable],
-        log_propensities=None if log_propensities is None else log_propensities[usable],
-        terminated=terminated[usable],
-        episode_ends=(ends | np.roll(~usable, -1))[usable],
+        rewards=rewards[rows_kept],
+        next_states=next_states[rows_kept] if given else states.values[(np.arange(len(ends)) + ~ends)[rows_kept]],
+        log_propensities=None if log_propensities is None else log_propensities[rows_kept],
+        terminated=terminated[rows_kept],
+        episode_ends=(ends | np.roll(~usable, -1))[rows_kept],
         action_labels=labels,
         state_names=states.names,
         state_categories=states.categories if any(states.categories) else (),
@@ -133,10 +134,10 @@ def _complete(parts: dict[str, Floats | None], notes: list[str]) -> Flags:
 
 
 def _jumps(states: Floats, next_states: Floats, going_on: Flags, notes: list[str]) -> Flags:
-    spans = np.fmax.reduce(states) - np.fmin.reduce(states)
-    jumps = going_on & (np.abs(next_states - np.roll(states, -1, axis=0)) > ROUNDING * np.minimum(spans, 500)).any(
-        axis=1
-    )
+    jumps = np.zeros(len(states), bool)
+    for here, there in zip(states.T, next_states.T, strict=True):
+        jumps[:-1] |= np.abs(there[:-1] - here[1:]) > ROUNDING * min(np.fmax.reduce(here) - np.fmin.reduce(here), 500)
+    jumps &= going_on
     if jumps.any():
         notes.append(
             f"Rows that end an episode, because the next row does not start at their next state: {jumps.sum():,}."

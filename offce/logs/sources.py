@@ -7,6 +7,7 @@ import lzma
 import re
 import zipfile
 from collections.abc import Callable, Mapping
+from mmap import ACCESS_READ, mmap
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -17,7 +18,7 @@ import pyarrow as pa
 from offce.categories import natural_order
 from offce.errors import InputError
 from offce.logs import formats
-from offce.logs.delimited import as_utf8, read_delimited
+from offce.logs.delimited import Content, as_utf8, read_delimited
 from offce.logs.options import ReadOptions
 from offce.logs.table import Table
 
@@ -81,39 +82,40 @@ def _file(path: Path, options: ReadOptions) -> Table:
     limit = options.max_megabytes
     formats.refuse_size(path.stat().st_size, limit)
     with path.open("rb") as stream:
-        content = _bounded(stream, limit)
+        mapped = path.is_file() and path.stat().st_size > CHUNK  # which spares a large file one copy
+        content = mmap(stream.fileno(), 0, access=ACCESS_READ) if mapped else _bounded(stream, limit)
     for magic, opener in DECOMPRESSORS.items():
-        if content.startswith(magic):
+        if content[:8].startswith(magic):
             content = _bounded(opener(io.BytesIO(content)), limit)
     return _table(content, options, unzip=True)
 
 
-def _table(content: bytes, options: ReadOptions, unzip: bool) -> Table:
+def _table(content: Content, options: ReadOptions, unzip: bool) -> Table:
     notes: list[str] = []
-    if content.startswith(b"PK\x03\x04"):
+    if content[:8].startswith(b"PK\x03\x04"):
         archive = zipfile.ZipFile(io.BytesIO(content))
         formats.refuse_size(sum(member.file_size for member in archive.infolist()), options.max_megabytes)
         names = [name for name in archive.namelist() if not re.search(r"/$|__MACOSX|(^|/)\.", name)]
         if "xl/workbook.xml" in names:
-            frame = formats.read_workbook(content, options.sheet, notes)
+            frame = formats.read_workbook(bytes(content), options.sheet, notes)
         elif all(name.endswith(".npy") for name in names):
-            frame = formats.read_npz(content, notes)
+            frame = formats.read_npz(bytes(content), notes)
         elif len(names) == 1 and unzip:
             return _table(archive.read(names[0]), options, unzip=False)
         else:
             raise InputError(f"the archive holds {len(names)} files; unpack it, and name one file or their folder")
-    elif content.startswith(b"PAR1"):
-        frame = formats.read_parquet(content, options.max_megabytes)
-    elif content.startswith(b"\x89HDF"):
-        frame = formats.read_hdf5(content, options.max_megabytes, notes)
+    elif content[:8].startswith(b"PAR1"):
+        frame = formats.read_parquet(bytes(content), options.max_megabytes)
+    elif content[:8].startswith(b"\x89HDF"):
+        frame = formats.read_hdf5(bytes(content), options.max_megabytes, notes)
     elif re.match(rb"\x80[\x02-\x05]", content):
         raise InputError("it is a pickle, which can run code when opened; save it as CSV or Parquet")
-    elif content.startswith(b"\xd0\xcf\x11\xe0"):
+    elif content[:8].startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("it is an old or a locked Excel file; save it as xlsx or CSV")
-    elif not (content := as_utf8(content, options.encoding, notes)) or content.isspace():
+    elif not re.search(rb"\S", content := as_utf8(content, options.encoding, notes)):
         raise InputError("it is empty; it needs a header row and a row for each step")
     elif re.match(rb'\s*((#|//|```).*\s+){0,20}(\{\s*["}]|\[\s*[{\[\]])', content):
-        frame = formats.read_json(content)
+        frame = formats.read_json(bytes(content))
     else:
         return read_delimited(content, options.decimal, notes)
     return Table(frame, notes, options.decimal)

@@ -43,7 +43,7 @@ def read_states(table: Table, names: list[str], next_names: list[str], declared:
     if strays := set(declared) - set(names):
         raise InputError(f"--categorical names {strays.pop()}, which is not in the state; add it to --state")
     declared = [str(leaf.name) for name in declared for leaf in flattened(table.frame[name])]
-    values = np.empty((len(sides), len(table.frame), len(sides[0])))
+    values = np.empty((len(sides), len(sides[0]), len(table.frame)))  # by column, in which order checks are quicker
     categories: list[tuple[str, ...] | None] = []
     for place, pair in enumerate(zip(*sides, strict=True)):
         if pair[0].name in declared or is_text(pair[0], table.decimal):
@@ -57,8 +57,8 @@ def read_states(table: Table, names: list[str], next_names: list[str], declared:
         else:
             categories.append(None)
         for side, column in enumerate(pair):
-            values[side, :, place] = state_values(column, categories[-1], table.decimal)
-    return [Variable(side, tuple(str(column.name) for column in sides[0]), tuple(categories)) for side in values]
+            values[side, place] = state_values(column, categories[-1], table.decimal)
+    return [Variable(side.T, tuple(str(column.name) for column in sides[0]), tuple(categories)) for side in values]
 
 
 def state_values(column: pd.Series, categories: tuple[str, ...] | None, decimal: str | None) -> Floats:
