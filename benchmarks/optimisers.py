@@ -30,7 +30,14 @@ def by_offce(loss: Loss, seed: int) -> float:
 
 def by_pycma(loss: Loss, seed: int, restarts: int = 0) -> float:
     options = {"seed": seed, "maxfevals": BUDGET, "verbose": -9, "verb_log": 0}
-    return loss(cma.fmin2(loss, START, SPREAD, options, restarts=restarts)[0])
+    seen: list[float] = []
+
+    def noted(x: Floats) -> float:
+        seen.append(loss(x))
+        return seen[-1]
+
+    cma.fmin2(noted, START, SPREAD, options, restarts=restarts)
+    return min(seen[:BUDGET])  # fmin2's own answer is that of its last restart
 
 
 def by_cmaes(loss: Loss, seed: int) -> float:

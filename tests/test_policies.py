@@ -56,7 +56,7 @@ def test_gaussian_densities(spread, std):
 @pytest.mark.parametrize("policy_class", CLASSES)
 def test_a_saved_policy_acts_the_same(policy_class, tmp_path):
     policy = policy_of(policy_class)
-    (tmp_path / "p.json").write_text(policy_json(policy))
+    policy.save(tmp_path / "p.json")
     by_name = pd.DataFrame({"Flow": STATES[:, 1], "other": 0, "level": STATES[:, 0]})
     assert offce.load_policy(tmp_path / "p.json").act(by_name, 3).tolist() == policy.act(STATES, 3).tolist()
 

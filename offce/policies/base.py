@@ -3,6 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
@@ -90,6 +91,15 @@ class Policy:
     def act(self, states: Any, rng: np.random.Generator | int | None = None) -> NDArray[Any]:
         """Draw an action for each state. Pass a Generator or a seed to make the draws repeatable."""
         return self.policy_class.sample(self.w, self.encoded(states), np.random.default_rng(rng))
+
+    def save(self, path: str | Path) -> None:
+        """Write the JSON file that `offce.load_policy` reads."""
+        from offce.files import write_whole
+        from offce.policies.file import policy_json, storable
+
+        if not storable(self):
+            raise InputError("a policy file holds only offce's own policy classes and features; store w yourself")
+        write_whole(Path(path), policy_json(self))
 
     def encoded(self, states: Any) -> Floats:
         """Raw states as the features take them: (n, d), with each category as its position."""
