@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,7 @@ from offce.fit import SEARCH_STREAM, VERDICT_STREAM
 from offce.learn import Learner, Outcome
 from offce.logs.log import Log
 from offce.policies.file import policy_json, storable
-from offce.problems.base import Benchmark, Problem
+from offce.problems.base import Benchmark, Problem, Truth
 from offce.records import Record, RunSpec
 from offce.task import Task
 from offce.verdict import cross_fitted
@@ -97,7 +98,7 @@ def _perform(run: Run, log: Log) -> Finished:
     curve = {name: [getattr(point, name) for point in outcome.curve] for name in ("evaluations", "seconds", "estimate")}
     profiles = {}
     if isinstance(problem, Benchmark):
-        truths, behaviour = [problem.truth(point.policy) for point in outcome.curve], problem.behaviour_truth
+        truths, behaviour = _truths(problem, outcome), problem.behaviour_truth
         curve |= {"true_objective": [t.objective for t in truths], "true_value": [t.value for t in truths]}
         figures |= {"true_objective": truths[-1].objective, "true_value": truths[-1].value}
         figures |= {"behaviour_objective": behaviour.objective, "behaviour_value": behaviour.value}
@@ -132,6 +133,15 @@ def _perform(run: Run, log: Log) -> Finished:
         **judged,
     )
     return record, policy_json(answer.policy) if stored else None
+
+
+def _truths(problem: Benchmark, outcome: Outcome) -> list[Truth]:
+    """A search often stands still between points of its curve, and a true score can take many rollouts."""
+    truths = []
+    for _, run in groupby((point.policy for point in outcome.curve), lambda p: (id(p.policy_class), p.w.tobytes())):
+        policies = list(run)
+        truths += [problem.truth(policies[0])] * len(policies)
+    return truths
 
 
 def _learn(run: Run, problem: Problem, task: Task, log: Log) -> tuple[Outcome, int]:

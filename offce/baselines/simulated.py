@@ -68,8 +68,10 @@ class SimulatorSearch(SimulatorLearner):
 
     def _score(self, task: Task, log: Log) -> float:
         feature_map, count = task.features(self._features), len(log)
-        features, starts = feature_map(log.states), task.objective.start_states
-        next_features = feature_map(log.next_states) * ~log.terminated[:, None]
+        ends, starts = np.flatnonzero(log.episode_ends), task.objective.start_states
+        both = np.ascontiguousarray(feature_map(np.vstack([log.states, log.next_states[ends]])))
+        features, next_features = both[:count], both[1 : count + 1].copy()  # within an episode, the next row's
+        next_features[ends] = both[count:] * ~log.terminated[ends, None]
         decay = trace_decay(log.episode_ends, task.gamma, self._lam)
         steps = Steps(features, next_features, log.rewards, decay, np.zeros(count, np.int64))
         system = TraceSystem(steps, np.full(count, 1 / count), task.gamma, "weighted", RIDGE)

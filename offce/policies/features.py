@@ -200,5 +200,8 @@ def is_one_hot(features: FeatureMap) -> bool:
 
 def pair_products(rows: Floats) -> Floats:
     """u_i u_j for i ≤ j, in the order (0, 0), (0, 1), ..., (1, 1), ..."""
-    first, second = np.triu_indices(rows.shape[1])
-    return rows[:, first] * rows[:, second]
+    size, columns, start = rows.shape[1], np.ascontiguousarray(rows.T), 0
+    products = np.empty((size * (size + 1) // 2, len(rows)))
+    for i in range(size):
+        np.multiply(columns[i], columns[i:], out=products[start : (start := start + size - i)])
+    return products.T
