@@ -7,7 +7,17 @@ from importlib.metadata import version
 
 from threadpoolctl import threadpool_limits
 
-NAMES = ("evaluation", "scaling", "optimisers", "start_up", "sweeps", "large_logs", "policies", "false_alarms", "weighting")
+NAMES = (
+    "evaluation",
+    "scaling",
+    "optimisers",
+    "start_up",
+    "sweeps",
+    "large_logs",
+    "policies",
+    "false_alarms",
+    "weighting",
+)
 
 
 def main() -> None:

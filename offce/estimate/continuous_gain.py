@@ -13,42 +13,61 @@ from offce.task import Task
 from offce.types import Floats, Ints
 
 MISFIT_ROWS, SURE = 6000, 3.0  # a misfit counts once it is this many standard errors above none
+Reading = tuple[Floats, bool, dict[str, float]]  # values (states, 1 + resamples); whether they converge; diagnostics
 
 
-def by_action_value(
-    task: Task, log: Log, policy: Policy, rows: Ints, returns: Floats, resamples: Resamples
-) -> tuple[Floats, Floats, dict[str, float]]:
-    """LSTD-Q's values, the advantage by a regression of returns on ψ, and diagnostics."""
-    gaussian, units, (centre, scale) = policy.policy_class, features_for(log, "linear"), bumps.action_units(log)
-    assert isinstance(gaussian, LinearGaussian)
-    (gains, std), actions = gaussian.split(policy.w), (log.actions - centre) / scale
+class HeldOutActionValue:
+    """LSTD-Q, with ψ quadratic in the action. Values are at the start states, or else at these `rows` of the log."""
 
-    def psi(states: Floats, actions: Floats) -> Floats:
-        if isinstance(task.features(), RadialBasis):
-            return bumps.action_features(task.features()(states), actions)
-        return pair_products(np.hstack([units(states), actions]))
+    def __init__(self, task: Task, log: Log, policy: Policy, rows: Ints, resamples: Resamples) -> None:
+        self._task, self._log, self._policy, self._resamples = task, log, policy, resamples
+        self._units, (self._centre, self._scale) = features_for(log, "linear"), bumps.action_units(log)
+        self._actions, starts = (log.actions - self._centre) / self._scale, task.objective.start_states
+        self._taken, self._ours = self._psi(log.states, self._actions), self._expected(log.states)
+        self._onward = task.gamma * self._expected(log.next_states) * ~log.terminated[:, None]
+        self._counted = self._ours[rows] if starts is None else self._expected(starts)
 
-    def mean_actions(states: Floats) -> Floats:
-        return (gaussian.clipped(gaussian.features(task.recoded(states, policy)) @ gains.T) - centre) / scale
+    def reading(self, there: Floats, x: Floats, hand_back: float) -> Reading:
+        """Once control is handed back, the next state has the behaviour policy's value `there` @ x."""
+        log, share = self._log, hand_back / (1 + hand_back)
+        differences, handed = self._taken - (1 - share) * self._onward, share * self._task.gamma * there
+        targets, shifts = log.rewards + handed @ x[:, 0], self._taken.T @ handed @ (x - x[:, :1])
+        theta, condition = self._resamples.solve(self._taken, differences, targets, shifts)
+        inputs = np.hstack([self._units(log.states), self._actions])
+        misfit = _predictable_size(inputs, targets - differences @ theta[:, 0])
+        return self._counted @ theta, True, {"condition_number": condition, "misfit": misfit}
 
-    # ψ is quadratic in the action, so noise adds the same in every state: half a second difference for each output.
-    anywhere, moves = np.repeat(log.states[:1], len(std), axis=0), np.diag(std / scale)
-    noise = ((psi(anywhere, moves) + psi(anywhere, -moves)) / 2 - psi(anywhere, 0 * moves)).sum(axis=0)
+    def advantage(self, returns: Floats) -> Floats:
+        """By a regression of the returns on ψ."""
+        return (self._ours - self._taken).mean(axis=0) @ self._resamples.solve(self._taken, self._taken, returns)[0]
 
-    def expected(states: Floats) -> Floats:
-        return psi(states, mean_actions(states)) + noise
+    def share_outside_data(self) -> float:
+        """Of actions more than three residual deviations from what a linear fit says the log would do there."""
+        units = self._units(self._log.states)
+        usual = units @ np.linalg.lstsq(units, self._actions)[0]
+        far = np.abs(self._mean_actions(self._log.states) - usual) > 3 * (self._actions - usual).std(axis=0)
+        return float(far.any(axis=1).mean())
 
-    taken, ours, starts = psi(log.states, actions), expected(log.states), task.objective.start_states
-    differences = taken - task.gamma * expected(log.next_states) * ~log.terminated[:, None]
-    theta, condition = resamples.solve(taken, differences, log.rewards)
-    advantage = (ours - taken).mean(axis=0) @ resamples.solve(taken, taken, returns)[0]
+    def _psi(self, states: Floats, actions: Floats) -> Floats:
+        if isinstance(self._task.features(), RadialBasis):
+            return bumps.action_features(self._task.features()(states), actions)
+        return pair_products(np.hstack([self._units(states), actions]))
 
-    # Outside the data: more than three residual deviations from what a linear fit says the log would do there.
-    usual = units(log.states) @ np.linalg.lstsq(units(log.states), actions)[0]
-    outside = (np.abs(mean_actions(log.states) - usual) > 3 * (actions - usual).std(axis=0)).any(axis=1)
-    misfit = _predictable_size(np.hstack([units(log.states), actions]), log.rewards - differences @ theta[:, 0])
-    diagnostics = {"condition_number": condition, "share_outside_data": float(outside.mean()), "misfit": misfit}
-    return (ours[rows] if starts is None else expected(starts)) @ theta, advantage, diagnostics
+    def _expected(self, states: Floats) -> Floats:
+        """ψ's mean under the policy. Its noise adds the same everywhere: half a second difference for each output."""
+        moves = np.diag(self._gaussian.split(self._policy.w)[1] / self._scale)
+        up, down, still = (self._psi(states[[0] * len(moves)], sign * moves) for sign in (1, -1, 0))
+        return self._psi(states, self._mean_actions(states)) + ((up + down) / 2 - still).sum(axis=0)
+
+    def _mean_actions(self, states: Floats) -> Floats:
+        features = self._gaussian.features(self._task.recoded(states, self._policy))
+        means = self._gaussian.clipped(features @ self._gaussian.split(self._policy.w)[0].T)
+        return (means - self._centre) / self._scale
+
+    @property
+    def _gaussian(self) -> LinearGaussian:
+        assert isinstance(self._policy.policy_class, LinearGaussian)
+        return self._policy.policy_class
 
 
 def _predictable_size(inputs: Floats, errors: Floats) -> float:

@@ -8,13 +8,14 @@ estimate is of a policy that hands control back to the behaviour policy after a 
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy import sparse
 from scipy.signal import lfilter
 
 from offce.estimate.bootstrap import Matrix, Resamples
-from offce.estimate.continuous_gain import by_action_value
+from offce.estimate.continuous_gain import HeldOutActionValue, Reading
 from offce.estimate.guards import TINY, value_range
 from offce.logs.log import Log
 from offce.policies.base import DiscretePolicyClass, Policy
@@ -56,25 +57,33 @@ def held_out_gain(task: Task, log: Log, policy: Policy, resamples: Resamples, co
     horizon = float(_returns(log, gamma, np.zeros(len(log)), np.ones(len(log))).mean())
     if isinstance(policy.policy_class, DiscretePolicyClass):
         ratios, diagnostics = _ratios(log, policy, task.recoded(log.states, policy))
-        traces, readings = here * (FALLBACK + (1 - FALLBACK) * ratios)[:, None], []
-        for hand_back in HAND_BACK / horizon:
+        traces = here * (FALLBACK + (1 - FALLBACK) * ratios)[:, None]
+
+        def reading(hand_back: float) -> Reading:
             differences, shifts = (1 + hand_back) * here - gamma * there, hand_back * (traces.T @ here) @ (x - x[:, :1])
-            target_x, condition = resamples.solve(
-                traces, differences, log.rewards + hand_back * (here @ x[:, 0]), shifts
-            )
-            gains, stable = objective(counted @ target_x) - before, _is_stable(traces, here, differences)
-            readings.append(((stable, stable and abs(gains[0]) > CLEAR * gains.std()), hand_back, condition, target_x))
-            if all(readings[-1][0]):
-                break
-        _, hand_back, diagnostics["condition_number"], target_x = max(readings, key=lambda reading: reading[0])
-        target, diagnostics["hand_back_rate"] = counted @ target_x, hand_back
+            targets = log.rewards + hand_back * (here @ x[:, 0])
+            target_x, condition = resamples.solve(traces, differences, targets, shifts)
+            return counted @ target_x, _is_stable(traces, here, differences), {"condition_number": condition}
+
         surprises = returns - np.clip(here @ x[:, 0], *bounds)
         advantage = resamples.mean((ratios - 1) * (surprises - surprises.mean()))
         # A rare bad outcome that these few samples missed would show in the spread of all the others.
         least_error = float(surprises.std() * np.sqrt(np.mean((ratios - 1) ** 2) / len(log)))
     else:
-        target, advantage, diagnostics = by_action_value(task, log, policy, rows, returns, resamples)
-        least_error = 0.0
+        action_value = HeldOutActionValue(task, log, policy, rows, resamples)
+        reading, advantage = partial(action_value.reading, there, x), action_value.advantage(returns)
+        diagnostics, least_error = {"share_outside_data": action_value.share_outside_data()}, 0.0
+
+    readings = []
+    for hand_back in HAND_BACK / horizon:
+        target, stable, figures = reading(hand_back)
+        gains = objective(target) - before
+        clear = stable and abs(gains[0]) > CLEAR * gains.std()
+        readings.append(((stable, clear), target, figures | {"hand_back_rate": hand_back}))
+        if clear:
+            break
+    _, target, figures = max(readings, key=lambda each: each[0])
+    diagnostics |= figures
 
     # The check is in units of value for one step. Its horizon and L's slope bring it to the objective's.
     after, rise = objective(target), np.mean(np.clip(target[:, 0], *bounds) - np.clip(counted @ x[:, 0], *bounds))
