@@ -7,7 +7,7 @@ demo: install
 	$(BIN)/python -m sweeps.run +exp=random_mdp
 
 test: install
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile
 
 lint: install
 	$(BIN)/python -m pip install --quiet --editable '.[lint]'

@@ -29,6 +29,7 @@ from offce.verdict import CONFIDENCE, Verdict, cross_fitted, on_unseen_log
 Arguments = ParamSpec("Arguments")
 GAMMA = 0.99
 MAX_TRANSITIONS = 50_000
+MARKS = 32
 SEARCH_STREAM, VERDICT_STREAM = 1, 2  # a seed's independent streams of random numbers
 NO_SEARCH = "Policy iteration took the search's place, so evaluator, weighting and budget had no effect."
 
@@ -54,7 +55,8 @@ def _checked(function: Callable[Arguments, Result]) -> Callable[Arguments, Resul
             if error.title != function.__qualname__:
                 raise
             fault = error.errors()[0]
-            raise InputError(f"{fault['loc'][0]} is wrong: {fault['msg']} (got {fault['input']!r:.60})") from None
+            where = fault["loc"][0] if isinstance(fault["loc"][0], str) else f"argument {fault['loc'][0] + 1}"
+            raise InputError(f"{where} is wrong: {fault['msg']} (got {fault['input']!r:.60})") from None
 
     return call
 
@@ -96,9 +98,6 @@ def fit(
         verdict = replace(verdict, reasons=[*verdict.reasons, NO_SEARCH])
 
     answer, kinds = outcome.curve[-1], problem.kinds(log)
-    origin = Origin(
-        evidence="improved" if verdict.verdict == "improved" else "unproven", gamma=gamma, log_digest=log.digest()
-    )
     settings = _objective_settings(gamma, seed, performance, start_states) | {
         "policy": kinds[0],
         "features": kinds[1],
@@ -109,6 +108,13 @@ def fit(
         "stop_reason": outcome.stop_reason,
         "search_estimate": answer.estimate,
     }
+    origin = Origin(
+        evidence="improved" if verdict.verdict == "improved" else "unproven",
+        gamma=gamma,
+        performance=str(settings["performance"]),
+        log_digest=log.digest(),
+        log_marks=tuple(f"{mark:x}" for mark in log.marks()[:: 1 + len(log) // MARKS].tolist()),
+    )
     return Result(**vars(verdict), policy=replace(answer.policy, origin=origin), log=log, settings=settings)
 
 
@@ -132,10 +138,10 @@ def evaluate(
     verdict = on_unseen_log(
         problem.task_for(log), log, policy, np.random.default_rng([seed, VERDICT_STREAM]), confidence
     )
-    if policy.origin and policy.origin.log_digest == log.digest():
+    if policy.origin and _overlaps(log, policy.origin):
         reason = (
-            "This is the log that the policy was fitted on, so these figures flatter it. "
-            "Go by the fit's verdict, or use a new log."
+            "These rows include some of the log that the policy was fitted on, so these figures flatter it. "
+            "Go by the fit's verdict, or give only new rows."
         )
         verdict = replace(
             verdict,
@@ -144,7 +150,16 @@ def evaluate(
             reasons=[reason, *verdict.reasons],
         )
     settings = _objective_settings(gamma, seed, performance, start_states) | {"features": problem.kinds(log)[1]}
+    if policy.origin and (fitted := policy.origin.performance) != settings["performance"]:
+        note = f"The policy was fitted for the performance function {fitted}, but judged by {settings['performance']}."
+        verdict = replace(verdict, reasons=[*verdict.reasons, note])
     return Result(**vars(verdict), policy=policy, log=log, settings=settings)
+
+
+def _overlaps(log: Log, origin: Origin) -> bool:
+    """One mark alone may be a stretch in which nothing happens, as any log of the system has."""
+    marks = np.array([int(mark, 16) for mark in origin.log_marks], np.uint64)
+    return origin.log_digest == log.digest() or len(np.intersect1d(marks, log.marks())) > 1
 
 
 def _as_log(source: Any, columns: dict[str, Any], gamma: float, policy: Policy | None) -> Log:
@@ -186,6 +201,9 @@ def _aligned(log: Log, policy: Policy) -> Log:
             raise InputError(
                 "the log's actions are not continuous like the policy's, or differ in number; check --action"
             )
+        ours, theirs = list(map(key_of, policy.action_names)), list(map(key_of, log.action_names))
+        if sorted(ours) == sorted(theirs) != []:
+            log = replace(log, actions=log.actions[:, list(map(theirs.index, ours))], action_names=policy.action_names)
     elif not set(policy.actions) & set(log.action_labels or ()):
         raise InputError(f"the log has none of the policy's actions ({str(policy.actions)[1:100]}); check --action")
     return log

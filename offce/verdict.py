@@ -23,6 +23,7 @@ MIN_BLOCKS, MAX_BLOCKS = 8, 100
 MIN_ROWS = 40
 MIN_EFFECTIVE_SAMPLES = 30
 MEAN_RATIO_RANGE = 0.7, 1.5
+MOST_OUTSIDE = 0.5  # of continuous actions, which have no ratios to show a lack of data
 MAX_NUMBERS = 4_000_000  # held-out rows times features
 RETURNED = {
     "no_reward_in_log": "The log has no reward at all",
@@ -46,10 +47,15 @@ class Verdict:
 
     def headline(self) -> list[str]:
         meaning = "is better" if self.verdict == "improved" else "is unproven: the log does not show it to be better"
+        known = np.isfinite(self.behaviour_estimate)
+        against = f", against {self.behaviour_estimate:.4g} for the logged behaviour" if known else ""
+        figures = (
+            f"Estimate {self.estimate:.4g}{against}. "
+            f"The gain is at least {self.gain_lower_bound:.3g}, with {100 * self.confidence:g}% confidence."
+        )
         return [
             f"Verdict: {self.verdict}. The policy {meaning} than the logged behaviour.",
-            f"Estimate {self.estimate:.4g}, against {self.behaviour_estimate:.4g} for the logged behaviour. "
-            f"The gain is at least {self.gain_lower_bound:.3g}, with {100 * self.confidence:g}% confidence.",
+            figures if np.isfinite(self.estimate) else "There is no estimate.",
         ]
 
 
@@ -122,6 +128,8 @@ def _verdict(task: Task, log: Log, gains: list[Gain], confidence: float, ceiling
             f"The importance ratios average {figures['mean_ratio']:.2g}, not 1: the policy takes actions that the log "
             "hardly has, or the propensities are wrong."
         )
+    if log.action_labels is None and figures["share_outside_data"] > MOST_OUTSIDE:
+        faults.append("In most states the policy acts far from all that the log tried there, so there is no bound.")
     bound = _no_bound(task, log) if faults else min(main_bound, check_bound, ceiling)
     if not faults and bound <= 0 < min(main_bound, check_bound):
         faults.append("The halves' policies did well, but the saved one shows no sure gain even on its own log.")

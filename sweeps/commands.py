@@ -15,6 +15,7 @@ from offce.logs.describe import described, reading_lines
 from offce.logs.options import ReadOptions
 from offce.logs.states import read_state_rows
 from offce.policies.base import Policy
+from offce.policies.features import Lookup
 
 SHOWN_LINES = 12
 
@@ -69,6 +70,9 @@ def act(policy_file: str, states: str, seed: int, probabilities: bool, **columns
         raise InputError(f"no row of {states} has a whole state; fill in {', '.join(policy.state_names)}")
     if not known.all():
         notes.append(f"Rows with a missing value, for which the action is left empty: {(~known).sum():,}.")
+    if isinstance(table_of := policy.policy_class.features, Lookup):
+        unseen = (table_of.places(policy.encoded(rows[known])) < 0).sum()
+        notes += [f"States that the log never had, which get its usual actions: {unseen:,}."] * bool(unseen)
     chosen = policy.act(rows[known], np.random.default_rng(_natural(seed))).reshape(known.sum(), -1)
     names = (
         policy.action_names or ["action"] * (chosen.shape[1] == 1) or [f"action_{i}" for i in range(chosen.shape[1])]
@@ -97,9 +101,14 @@ def _read_start_states(log: str, options: dict[str, Any], policy: Policy | None)
     if (file := options.get("start_states", "visited")) not in ("visited", "first"):
         columns = {name: value for name, value in options.items() if name in ReadOptions.model_fields}
         owner = policy or offce.read_log(log, **columns)
-        options["start_states"] = read_state_rows(
-            file, owner.state_names, owner.state_categories, ReadOptions.checked({})
-        )[0]
+        try:
+            rows = read_state_rows(file, owner.state_names, owner.state_categories, ReadOptions.checked({}))[0]
+        except InputError as error:
+            wanted = f"--start-states takes a table with the columns {', '.join(owner.state_names)}"
+            raise InputError(f"{str(error).split(';')[0]}; {wanted}") from None
+        if (empty := pd.isna(rows).any(axis=1)).any():
+            raise InputError(f"row {empty.argmax() + 1} of {file} has a missing value; fill it in, or remove the row")
+        options["start_states"] = rows
 
 
 def _natural(seed: int) -> int:
@@ -119,4 +128,5 @@ def _say(*lines: str) -> None:
     """A control character in a user's text is shown, and not obeyed by the terminal."""
     for line in lines:
         text = "".join(sign if sign.isprintable() else repr(sign)[1:-1] for sign in line)
-        print(text.encode(sys.stdout.encoding, "backslashreplace").decode(sys.stdout.encoding))
+        encoding = sys.stdout.encoding or "utf-8"
+        print(text.encode(encoding, "backslashreplace").decode(encoding))

@@ -43,7 +43,7 @@ def compose_all(arguments: Sequence[str], multirun: bool, config_dir: Path | Non
     for override in map(_parse, arguments):
         key = override.key_or_group
         if override.is_sweep_override() and not multirun:
-            raise InputError(f"{override.input_line} lists several values; add --multirun, or quote the value")
+            raise InputError(f"{override.input_line} lists several values; add --multirun, or write a list as [a,b]")
         if key.split(".")[0] == "hydra" or override.package:
             raise InputError(f"{override.input_line} is not supported; out=DIR chooses the folder, ray= the launcher")
         if key in GROUPS and not override.is_delete():

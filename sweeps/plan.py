@@ -145,6 +145,7 @@ def _log_settings(plan: Plan, experiment: str, settings: Settings, node: Node, p
         return {"length": length}, canonical([relevant, length])
     if path is None:
         raise InputError("this experiment needs a log; add log.path=FILE")
+    options |= {"one_step": True} if node.get("gamma") == 0 else {}
     file = Path(path).expanduser().resolve()
     source = {"length": length, "path": str(file), **options}
     if (key := canonical(source)) not in plan.files:

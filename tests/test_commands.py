@@ -142,3 +142,17 @@ import offce.fit_folder, analysis.fit_report, sweeps.commands
 assert callable(offce.fit) and "ray" not in sys.modules
 """
     assert subprocess.run([sys.executable, "-c", code], cwd=ROOT).returncode == 0
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"performance": lambda value: None}, "take one number and return one"),
+        ({"performance": lambda value: value - np.std(value)}, "each value by itself"),
+        ({"performance": lambda value: np.log(-1 - value)}, "finite at no value"),
+        ({"start_states": [[1], [99]]}, "never had start state 2"),
+    ],
+)
+def test_an_objective_that_makes_no_sense_is_refused(options, cause):
+    with pytest.raises(offce.InputError, match=cause):
+        offce.fit(random_table(200, state=np.arange(200) % 4), **options)

@@ -47,7 +47,7 @@ def ray_must_not_start(monkeypatch):
         ([MDP, "-m", "budget=range(1,1000000000000)"], "over the limit of 100,000"),
         ([MDP, "-m", "budget=range(1,9000)", "log.length=range(1,9000)"], "over the limit of 100,000"),
         (["+exp=logged"], "add log.path=FILE"),
-        (["+exp=logged", "log.path=no such (file).csv"], "cannot read the log"),
+        (["+exp=logged", "log.path=no such (file).csv"], "no such (file).csv: No such file"),
     ],
 )
 def test_bad_input_is_refused_in_one_line_and_leaves_nothing(command, tmp_path, arguments, cause):

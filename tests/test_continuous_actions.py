@@ -1,8 +1,10 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 
+import offce
 from offce.estimate.action_value import action_value
 from offce.estimate.automatic import evaluator
 from offce.estimate.guards import value_range
@@ -78,3 +80,38 @@ def test_a_users_log_in_other_units_and_without_propensities():
     states = (log.states - 7) / 50
     optimal = states @ ARM.system.riccati_gains(0.9, 0.01).T
     assert np.std(9 * (3 - policy.act(log.states, rng)) - optimal) < 0.2 * np.std(optimal)
+
+
+def test_the_best_action_may_differ_by_category():
+    rng = np.random.default_rng(0)
+    heat, region, action = rng.normal(size=3000), rng.choice(["north", "south"], 3000), rng.normal(0, 2, 3000)
+    reward = -((action - heat - np.where(region == "north", 1.5, -1)) ** 2) + rng.normal(size=3000)
+    log = pd.DataFrame({"state_0": heat, "state_1": region, "action": action, "reward": reward})
+    for gamma in (0, 0.5):
+        result = offce.fit(log, gamma=gamma, budget=200)
+        assert result.verdict == "improved"
+        acted = result.policy.act([[1, "north"], [1, "south"]] * 200, 0).reshape(-1, 2)
+        assert acted.mean(axis=0) == pytest.approx([2.5, 0], abs=0.25)
+
+
+@pytest.mark.parametrize("control", [lambda x, v: 1.5 - 1.5 * (x + v), lambda x, v: np.tanh(3 - 4 * (x + v))])
+def test_a_controller_that_never_varied_proves_nothing(control):
+    rng, (x, v), rows = np.random.default_rng(0), (0.0, 0.0), []
+    for _ in range(2500):
+        rows.append((x, v, push := control(x, v), -((x - 0.5) ** 2) - 0.05 * push**2))
+        x, v = np.array([x + 0.2 * v, 0.85 * v - 0.3 * np.sin(2 * x) + 0.3 * push]) + 0.05 * rng.normal(size=2)
+    result = offce.fit(pd.DataFrame(rows, columns=["state_0", "state_1", "action", "reward"]), gamma=0.9, budget=200)
+    assert result.verdict == "inconclusive"
+
+
+def test_evaluate_matches_action_columns_by_name_and_knows_a_log_that_overlaps_the_fits():
+    rng = np.random.default_rng(0)
+    log = pd.DataFrame(rng.normal(size=(3000, 3)), columns=["state", "u", "v"])
+    log["reward"] = -((log.u - 1) ** 2) - (log.v + 0.5) ** 2
+    policy = offce.fit(log[:1500], gamma=0.5, action=["u", "v"], budget=100).policy
+    fresh, swapped = (offce.evaluate(policy, log[1500:], action=names) for names in (["u", "v"], ["v", "u"]))
+    assert (fresh.verdict, fresh.estimate) == ("improved", swapped.estimate)
+    grown = offce.evaluate(policy, log[1001:], performance="numpy.tanh")
+    assert grown.verdict == "inconclusive"
+    assert "the log that the policy was fitted on" in grown.reasons[0]
+    assert "fitted for the performance function identity" in grown.reasons[-1]

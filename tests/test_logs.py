@@ -199,3 +199,14 @@ def test_a_comment_above_json_lines_is_named(tmp_path):
     (tmp_path / "log").write_text('# exported\n{"state": 1, "action": 0, "reward": 1}\n')
     with pytest.raises(offce.InputError, match="line 1 is not JSON"):
         offce.read_log(tmp_path / "log")
+
+
+@pytest.mark.parametrize("labels", [("10", "20", "none"), ("+10%", "-10%", "None")])
+def test_none_among_a_few_numbers_is_an_action(labels):
+    log = offce.read_log(pd.DataFrame({"state": range(9), "action": labels * 3, "reward": 1}))
+    assert (len(log), log.action_labels) == (8, labels)
+
+
+def test_a_true_or_false_reward_may_have_blanks(tmp_path):
+    (tmp_path / "log.csv").write_text("state,action,reward\n1,0,True\n2,1,False\n3,0,\n")
+    assert offce.read_log(tmp_path / "log.csv").rewards.tolist() == [1, 0]

@@ -86,3 +86,9 @@ def test_policy_files_of_format_1_still_act_as_documented():
     fitted = offce.load_policy(ROOT / "tests/fixtures/fit-1")
     assert (fitted.origin.evidence, fitted.state_names) == ("improved", ("level", "inflow", "season"))
     assert fitted.act([[5, 2, "dry"], [90, 9, "wet"]], 0).tolist() == ["half", "open"]
+
+
+def test_one_state_by_name():
+    policy, state = policy_of(CLASSES[0]), {"Flow": 2, "level": -1}
+    assert policy.probabilities(state).tolist() == policy.probabilities([[-1, 2]]).tolist()
+    assert policy.probabilities(pd.Series(state)).tolist() == policy.probabilities([[-1, 2]]).tolist()

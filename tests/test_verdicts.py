@@ -82,9 +82,9 @@ def test_a_policy_that_the_log_cannot_speak_for_is_never_improved():
     table = pd.DataFrame(
         {"state": rng.integers(3, size=3000), "action": action, "reward": (action == "c") + rng.random(3000)}
     )
-    policy = offce.fit(table, gamma=0).policy
+    policy = offce.fit(table[2000:], gamma=0).policy
     assert offce.evaluate(policy, table[:2000]).verdict == "improved"
-    result = offce.evaluate(policy, table[table.action != "c"])
+    result = offce.evaluate(policy, table[:2000].query("action != 'c'"))
     assert result.verdict == "inconclusive"
     assert "hardly has" in " ".join(result.reasons)
 

@@ -119,9 +119,13 @@ def plain_ticks(axis: Axis) -> None:
 def tame_outliers(axes: Axes, usual: float) -> None:
     """Go logarithmic beyond the `usual` size if one wild series would flatten all the others."""
     if np.isfinite(usual) and 0 < 10 * usual < np.abs(axes.get_ylim()).max():
-        axes.set_yscale("symlog", linthresh=10 ** np.ceil(np.log10(usual)), linscale=2)
+        edge = 10 ** np.ceil(np.log10(usual))
+        axes.set_yscale("symlog", linthresh=edge, linscale=2)
         axes.autoscale_view()
-        axes.yaxis.get_major_locator().set_params(numticks=9)  # type: ignore[call-arg]
+        low, high = axes.get_ylim()
+        decades = int(np.log10(max(-low, high) / edge))
+        sizes = edge * np.append([0, 0.5], 10.0 ** np.arange(0, decades + 1, 1 + decades // 5))
+        axes.set_yticks([tick for tick in np.union1d(sizes, -sizes[1:]) if low <= tick <= high])
         plain_ticks(axes.yaxis)
 
 

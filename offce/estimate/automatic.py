@@ -31,12 +31,12 @@ def evaluator(
         plain = not lam and weighting == "behaviour"
         method = "action_value" if log.action_labels is None else "rollouts" if dynamics and plain else "lstd"
     if (lam and method not in ("lstd", "td")) or (weighting == "target" and method != "lstd"):
-        raise InputError(f"the {method} evaluator takes no such lam or weighting; leave them out, or set method=lstd")
+        raise InputError(f"the {method} evaluator takes no {'lam' if lam else 'weighting'}; drop it, or choose lstd")
     if method == "action_value":
         return action_value(task, log, features=features, guarded=guarded)
     if method == "rollouts":
         if dynamics is None:
-            raise InputError("rollouts need labelled actions, and steps that a regression predicts; use auto or lstd")
+            raise InputError("rollouts need labelled actions, and steps that a regression predicts; use auto")
         return Rollouts(task, log, dynamics, features, guarded)
     log = with_observed_frequencies(with_propensities(log))
     if method == "td":

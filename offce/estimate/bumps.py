@@ -1,25 +1,26 @@
 """Policy iteration on many radial bumps, for a system of a few numbers that no quadratic describes.
 
 Q(s, a) = ψ·θ is found by LSTD-Q. For labelled actions ψ is φ(s) in the action's own block; for continuous ones it is
-(φ(s), a ⊗ φ(s), a²). Either way Q's slope in the action is linear in φ, so the policy's weights can step along it.
+(φ(s), a ⊗ φ(s), a²). The state's own pair products follow, so that Q has a trend beyond the last bump.
+Either way Q's slope in the action is linear in φ, so the policy's weights can step along it.
 """
 
 import numpy as np
 
 from offce.estimate.guards import TINY, value_range
 from offce.logs.log import Log
-from offce.policies.features import RadialBasis, pair_products
+from offce.policies.features import has_bumps, pair_products
 from offce.policies.for_log import features_for
 from offce.policies.gaussian import LinearGaussian
 from offce.policies.softmax import Softmax
 from offce.task import Task
-from offce.types import Floats
+from offce.types import Flags, Floats
 
 MAX_COLUMNS, MAX_BLOCKS = 4, 5  # beyond these, the bumps are too sparse and the unknowns too many
 MIN_ROWS, TESTED_ROWS = 3000, 10_000
-EXPLAINED, MATTERS = 0.1, 0.2  # shares of the quadratic's squared error, and of the values' standard deviation
+EXPLAINED, MATTERS = 0.1, 0.7  # shares of the quadratic's squared error, and of the values' standard deviation
 MAX_NUMBERS = 10_000_000  # rows times unknowns
-ROUNDS, RIDGE, FREE = 20, 1e-2, 1e-8
+ROUNDS, RIDGE, FREE, STEP_RIDGE = 20, 0.03, 1e-8, 0.1
 STEP = 0.5  # a round's root-mean-square change, in logits or in the actions' standard deviations
 KEPT_NOISE = 0.1  # of the behaviour policy's
 
@@ -42,7 +43,8 @@ def are_called_for(log: Log, gamma: float) -> bool:
     quadratic = pair_products(np.hstack([units(going.states), _coded(going)]))
     errors = outcomes - quadratic @ np.linalg.lstsq(quadratic, outcomes, rcond=1e-10)[0]
     bumps, seen = features_for(going, "rbf")(going.states), np.arange(len(going)) * 20 // len(going) % 2 == 0
-    weights = np.linalg.solve(_ridged(bumps[seen], bumps.shape[1]), bumps[seen].T @ errors[seen])
+    gram = _ridged(bumps[seen], np.arange(bumps.shape[1]) >= here.shape[1])
+    weights = np.linalg.solve(gram, bumps[seen].T @ errors[seen])
     left = errors[~seen] - bumps[~seen] @ weights
     missed, ending = np.mean(errors[~seen] ** 2), max(1 - gamma, log.terminated.mean())
     explained = missed - np.mean(left**2)
@@ -51,7 +53,7 @@ def are_called_for(log: Log, gamma: float) -> bool:
 
 def applies(task: Task, log: Log) -> bool:
     policy_class, features = task.policy_class, task.policy_class.features
-    if not (isinstance(features, RadialBasis) and features.constant and can_serve(log)):
+    if not (has_bumps(features) and can_serve(log)):
         return False
     plain = isinstance(policy_class, LinearGaussian) or (isinstance(policy_class, Softmax) and not policy_class.groups)
     return plain and task.objective.direction(*value_range(log, task.gamma)) != 0
@@ -68,15 +70,27 @@ def improved_weights(task: Task, log: Log) -> tuple[Floats, float, int]:
     log = log.sample(MAX_NUMBERS // (policy_class.features.size * _blocks(log)))
     kind = _Labelled if isinstance(policy_class, Softmax) else _Continuous
     actor, sign = kind(task, log), task.objective.direction(*bounds)
-    here, there = policy_class.features(log.states), policy_class.features(log.next_states)
-    taken, discount, w = actor.taken(here), task.gamma * ~log.terminated[:, None], task.behaviour
-    gram, earned = _ridged(taken, here.shape[1]), taken.T @ log.rewards
-    for done in range(ROUNDS + 1):
-        theta = np.linalg.solve(gram - taken.T @ (discount * actor.expected(there, w)), earned)
-        if done < ROUNDS:
-            w = actor.stepped(here, w, sign * theta)
+    units, size = features_for(log, "linear"), policy_class.features.size
+
+    def parts(states: Floats) -> tuple[Floats, Floats]:
+        return policy_class.features(states), pair_products(units(states)[:, 1:])
+
     starts = task.objective.start_states
-    values = actor.expected(here if starts is None else policy_class.features(starts), w) @ theta
+    (here, squares), (there, next_squares) = parts(log.states), parts(log.next_states)
+    taken, discount, w = np.hstack([actor.taken(here), squares]), task.gamma * ~log.terminated[:, None], task.behaviour
+    constants = np.isin(np.arange(taken.shape[1]), size * np.arange(_blocks(log)))  # these hold Q's level
+    gram, earned = _ridged(taken, ~constants), taken.T @ log.rewards
+    # Steps move only the bumps' weights, so that beyond the last bump the policy is the logged behaviour's trend.
+    local, onto_bumps = here[:, units.size :], np.zeros((size, size))
+    onto_bumps[units.size :] = np.linalg.solve(local.T @ local + STEP_RIDGE * np.eye(local.shape[1]), local.T @ here)
+    for done in range(ROUNDS + 1):
+        onward = discount * np.hstack([actor.expected(there, w), next_squares])
+        theta = np.linalg.solve(gram - taken.T @ onward, earned)
+        if done < ROUNDS:
+            w = actor.stepped(here, w, sign * theta[: -squares.shape[1]], onto_bumps)
+    if starts is not None:
+        here, squares = parts(starts)
+    values = np.hstack([actor.expected(here, w), squares]) @ theta
     return w, float(task.objective(np.clip(values, *bounds)).mean()), ROUNDS
 
 
@@ -91,9 +105,9 @@ class _Labelled:
     def expected(self, features: Floats, w: Floats) -> Floats:
         return _by_block(features, self._softmax.group_probabilities(features, w[None])[..., 0].T)
 
-    def stepped(self, features: Floats, w: Floats, theta: Floats) -> Floats:
+    def stepped(self, features: Floats, w: Floats, theta: Floats, onto_bumps: Floats) -> Floats:
         slopes = theta.reshape(-1, features.shape[1])
-        slopes = slopes - slopes.mean(axis=0)
+        slopes = (slopes - slopes.mean(axis=0)) @ onto_bumps.T
         return w + self._softmax.temperature * STEP / _size(features @ slopes.T) * slopes.ravel()
 
 
@@ -112,11 +126,11 @@ class _Continuous:
         means = self._gaussian.clipped(features @ self._gaussian.split(w)[0].T)
         return action_features(features, (means - self._centre) / self._scale)
 
-    def stepped(self, features: Floats, w: Floats, theta: Floats) -> Floats:
+    def stepped(self, features: Floats, w: Floats, theta: Floats, onto_bumps: Floats) -> Floats:
         outputs, size = len(self._scale), features.shape[1]
         gains = (self._gaussian.split(w)[0] - np.outer(self._centre, np.arange(size) == 0)) / self._scale[:, None]
         bend = np.maximum(-2 * theta[-outputs:, None], 0.0)
-        slopes = theta[size:-outputs].reshape(outputs, size) - bend * gains
+        slopes = (theta[size:-outputs].reshape(outputs, size) - bend * gains) @ onto_bumps.T
         steps = slopes / np.maximum(_size(features @ slopes.T) / STEP, bend)  # never past Q's peak
         return np.append(self._gaussian.split(w)[0] + steps * self._scale[:, None], self._noise)
 
@@ -141,10 +155,9 @@ def _by_block(features: Floats, weights: Floats) -> Floats:
     return (weights[:, :, None] * features[:, None, :]).reshape(len(features), -1)
 
 
-def _ridged(columns: Floats, block: int) -> Floats:
-    """Each block starts with a constant. Those go free, so that the ridge does not pull the level of Q."""
+def _ridged(columns: Floats, shrunk: Flags) -> Floats:
     gram = columns.T @ columns
-    return gram + np.diag(np.where(np.arange(len(gram)) % block, RIDGE, FREE) * (gram.diagonal() + 1.0))
+    return gram + np.diag(np.where(shrunk, RIDGE, FREE) * (gram.diagonal() + 1.0))
 
 
 def _size(changes: Floats) -> float:

@@ -6,13 +6,13 @@ from offce.estimate import bumps
 from offce.estimate.bootstrap import Resamples
 from offce.logs.log import Log
 from offce.policies.base import Policy
-from offce.policies.features import RadialBasis, pair_products
+from offce.policies.features import has_bumps, pair_products
 from offce.policies.for_log import features_for
 from offce.policies.gaussian import LinearGaussian
 from offce.task import Task
-from offce.types import Floats, Ints
+from offce.types import Flags, Floats, Ints
 
-MISFIT_ROWS, SURE = 6000, 3.0  # a misfit counts once it is this many standard errors above none
+FOREST_ROWS, SURE = 6000, 3.0  # a misfit counts once it is this many standard errors above none
 Reading = tuple[Floats, bool, dict[str, float]]  # values (states, 1 + resamples); whether they converge; diagnostics
 
 
@@ -42,14 +42,17 @@ class HeldOutActionValue:
         return (self._ours - self._taken).mean(axis=0) @ self._resamples.solve(self._taken, self._taken, returns)[0]
 
     def share_outside_data(self) -> float:
-        """Of actions more than three residual deviations from what a linear fit says the log would do there."""
-        units = self._units(self._log.states)
-        usual = units @ np.linalg.lstsq(units, self._actions)[0]
-        far = np.abs(self._mean_actions(self._log.states) - usual) > 3 * (self._actions - usual).std(axis=0)
-        return float(far.any(axis=1).mean())
+        """Of actions more than three residual deviations from the log's usual one there, by a line or a forest."""
+        states, actions = _thinned(self._log.states), _thinned(self._actions)
+        units = self._units(states)
+        seen, by_forest = _predicted(units, actions)
+        by_line = units[~seen] @ np.linalg.lstsq(units[seen], actions[seen])[0]
+        usual = min(by_line, by_forest, key=lambda guess: np.mean((actions[~seen] - guess) ** 2))
+        ours = self._mean_actions(states[~seen])
+        return float((np.abs(ours - usual) > 3 * (actions[~seen] - usual).std(axis=0) + 1e-9).any(axis=1).mean())
 
     def _psi(self, states: Floats, actions: Floats) -> Floats:
-        if isinstance(self._task.features(), RadialBasis):
+        if has_bumps(self._task.features()):
             return bumps.action_features(self._task.features()(states), actions)
         return pair_products(np.hstack([self._units(states), actions]))
 
@@ -72,15 +75,24 @@ class HeldOutActionValue:
 
 def _predictable_size(inputs: Floats, errors: Floats) -> float:
     """The root mean square of the part of these Bellman errors that a forest predicts. With the right ψ it is 0."""
-    from sklearn.ensemble import ExtraTreesRegressor  # slow to import, and most logs never need it
-
-    inputs, errors = (array[:: 1 + len(errors) // MISFIT_ROWS] for array in (inputs, errors))
-    seen = np.arange(len(errors)) * 20 // len(errors) % 2 == 0
+    inputs, errors = _thinned(inputs), _thinned(errors)
     if not np.abs(errors).max() < 1e30:
         return np.inf
-    forest = ExtraTreesRegressor(20, min_samples_leaf=5, random_state=0).fit(inputs[seen], errors[seen])
-    predicted = forest.predict(inputs[~seen])
+    seen, predicted = _predicted(inputs, errors)
     products = predicted * errors[~seen]
     if products.mean() <= SURE * products.std() / np.sqrt(len(products)):
         return 0.0
     return float(products.mean() / np.sqrt(np.mean(predicted**2)))
+
+
+def _predicted(inputs: Floats, targets: Floats) -> tuple[Flags, Floats]:
+    """The rows on which a forest was grown, and what it predicts for the others."""
+    from sklearn.ensemble import ExtraTreesRegressor  # slow to import, and most logs never need it
+
+    seen = np.arange(len(targets)) * 20 // len(targets) % 2 == 0
+    forest = ExtraTreesRegressor(20, min_samples_leaf=5, random_state=0).fit(inputs[seen], targets[seen].squeeze())
+    return seen, forest.predict(inputs[~seen]).reshape(targets[~seen].shape)
+
+
+def _thinned(rows: Floats) -> Floats:
+    return rows[:: 1 + len(rows) // FOREST_ROWS]

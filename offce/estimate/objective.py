@@ -42,7 +42,7 @@ def _named(name: str) -> Callable[[Any], Any]:
     except (ImportError, AttributeError, ValueError):
         function = None
     if not callable(function):
-        raise InputError(f"no performance function {name!r}; use identity, square, or an import path like numpy.tanh")
+        raise InputError(f"no performance function {name!r}; use identity, square, or module:function (no .py)")
     return function
 
 
@@ -52,13 +52,19 @@ def _elementwise(function: Callable[[Any], Any]) -> Callable[[Floats], Floats]:
             return float(function(value))
         except (ValueError, ArithmeticError):  # outside its domain, as with math.log(-1)
             return np.nan
+        except TypeError as error:
+            raise InputError(f"the performance function must take one number and return one ({error})") from None
 
     probe = np.array([[0.5, 1.5, 0.25], [2.0, 0.75, 3.0]])
     try:
         with np.errstate(all="ignore"):
-            whole = function(probe.copy())
-        if np.shape(whole) == probe.shape:
-            return function
+            whole: Any = function(probe.copy())
     except (TypeError, ValueError):
-        pass
+        whole = np.nan
+    if np.shape(whole) == probe.shape:
+        with np.errstate(all="ignore"):
+            alone = function(probe[:1, :1].copy())
+        if not np.allclose(alone, np.asarray(whole)[:1, :1], equal_nan=True):
+            raise InputError("the performance function must score each value by itself; offce takes the mean")
+        return function
     return np.vectorize(one, otypes=[np.float64])

@@ -15,7 +15,7 @@ from offce.estimate.evaluator import Evaluator
 from offce.estimate.guards import TINY
 from offce.estimate.regressions import mapped_products, next_products, on_products, pairs_of
 from offce.logs.log import Log
-from offce.policies.features import Polynomial
+from offce.policies.features import FeatureMap, Polynomial, Products
 from offce.policies.gaussian import LinearGaussian
 from offce.task import Task
 from offce.types import Floats
@@ -31,20 +31,17 @@ class QuadraticActionValue(Evaluator):
     def __init__(self, task: Task, log: Log, features: str, ridge: float, guarded: bool) -> None:
         policy_class, terms = task.policy_class, task.features(features)
         assert isinstance(policy_class, LinearGaussian)
-        if not (isinstance(terms, Polynomial) and terms.constant and terms.quadratic):
-            raise InputError("LSTD-Q on continuous actions needs quadratic value features; set the policy to linear")
+        to_units, linear, self._unit_map = _units(policy_class, terms)
         super().__init__(task, log, terms, np.zeros(len(log), np.int64), guarded)
         self._policy_class = policy_class
-        self._unit_map = _unit_map(policy_class, terms)
 
         actions = np.asarray(log.actions, np.float64)
-        self._action_shift = actions.mean(axis=0) * terms.linear
+        self._action_shift = actions.mean(axis=0) * linear
         self._action_scale = np.where(np.ptp(actions, axis=0) > 0, actions.std(axis=0), 1.0)
-        to_units = terms.model_copy(update={"quadratic": False, "linear": True})
         units, onward = to_units(log.states), to_units(log.next_states) * ~log.terminated[:, None]
         joint = np.hstack([units, (actions - self._action_shift) / self._action_scale])
         self._unit_moments = units.T @ units / len(log)
-        self._state_pairs, self._joint_pairs = (pairs_of(part.shape[1], terms.linear) for part in (units, joint))
+        self._state_pairs, self._joint_pairs = (pairs_of(part.shape[1], linear) for part in (units, joint))
         self._reward_weights = on_products(joint, self._joint_pairs, log.rewards[:, None], ridge)[:, 0]
         # More noise is a penalty only where the reward curves downward in the state.
         first, second = self._joint_pairs
@@ -105,15 +102,20 @@ class QuadraticActionValue(Evaluator):
         return np.asarray(np.maximum(spread / np.where(high > low, (high - low) / 2, np.inf) - 1, 0.0).sum(axis=1))
 
 
-def _unit_map(policy_class: LinearGaussian, terms: Polynomial) -> Floats:
-    """T such that the policy's features are T u."""
+def _units(policy_class: LinearGaussian, terms: FeatureMap) -> tuple[FeatureMap, bool, Floats]:
+    """The map to u; whether φ has linear terms; and T such that the policy's features are T u."""
     features = policy_class.features
+    if isinstance(terms, Products) and terms.of == features:
+        return features, True, np.eye(features.size)
+    if not (isinstance(terms, Polynomial) and terms.constant and terms.quadratic):
+        raise InputError("LSTD-Q on continuous actions needs quadratic value features; set the policy to linear")
     if not isinstance(features, Polynomial) or features.quadratic:
         raise InputError("LSTD-Q on continuous actions needs a policy that is linear in the state")
     at_centre = features(np.array([terms.shift]))
     if not terms.linear and at_centre.any():
         raise InputError("a policy with a constant term needs value features with linear terms")
-    return np.vstack([at_centre, features(terms.shift + np.diag(terms.scale)) - at_centre]).T
+    to_units = terms.model_copy(update={"quadratic": False, "linear": True})
+    return to_units, terms.linear, np.vstack([at_centre, features(terms.shift + np.diag(terms.scale)) - at_centre]).T
 
 
 def _log_growth(matrices: Floats) -> Floats:

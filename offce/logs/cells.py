@@ -36,6 +36,7 @@ def parse_numbers(column: pd.Series, decimal: str | None) -> tuple[Floats, Flags
         return column.to_numpy(np.float64, na_value=np.nan), np.zeros(len(column), bool)
     codes, words = pd.factorize(column.astype("string"))
     text = pd.Series(words, dtype="string").str.strip().str.lower().str.replace("\u2212", "-")
+    text = text.replace({"true": "1", "false": "0"}) if pd.api.types.infer_dtype(column) == "boolean" else text
     missing, percent = text.isin(MISSING), text.str.endswith("%")
     text = text.str.rstrip("% ").str.replace("(\\d)[ '\u00a0\u202f\u2019](\\d{3})", r"\1\2", regex=True)
     if decimal == "," or text.str.contains(",").any():

@@ -5,6 +5,7 @@ from hashlib import sha256
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from offce.categories import Categories
 from offce.errors import InputError
@@ -81,6 +82,15 @@ class Log:
             digest.update(array.data)
         return digest.hexdigest()
 
+    def marks(self) -> NDArray[np.uint64]:
+        """A fingerprint of each stretch of 64 transitions, which does not depend on the rows around it."""
+        marks = np.zeros(len(self), np.uint64)
+        for column in (*self.states.T, *self.actions.reshape(len(self), -1).T, self.rewards):
+            marks = _mixed(marks) + column.astype(np.float32).view(np.uint32)
+        for span in (1, 2, 4, 8, 16, 32):
+            marks = _mixed(marks[:-span]) + marks[span:]
+        return marks
+
     def head(self, length: int) -> "Log":
         """The first `length` transitions."""
         return self if length >= len(self) else self.subset(np.arange(len(self)) < length)
@@ -101,6 +111,10 @@ class Log:
     def _arrays(self) -> dict[str, np.ndarray]:
         values = {field.name: getattr(self, field.name) for field in fields(self)}
         return {name: value for name, value in values.items() if isinstance(value, np.ndarray)}
+
+
+def _mixed(bits: NDArray[np.uint64]) -> NDArray[np.uint64]:
+    return (bits ^ bits >> np.uint64(29)) * np.uint64(0x9E3779B97F4A7C15)
 
 
 def unbroken_log(

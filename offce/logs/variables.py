@@ -102,6 +102,10 @@ def read_actions(table: Table, names: list[str], kind: str | None) -> Variable:
     distinct = np.unique(values[~np.isnan(values)])
     if not distinct.size:  # with no numbers about, words such as "None" are labels
         unreadable = column.notna().to_numpy()
+    elif column.dtype.kind not in "biuf" and len(distinct) <= MAX_ACTION_LABELS:  # "none" is to do nothing
+        text = column.astype("string").str.strip()
+        wordy = text.str.lower().eq("none") | text.str.endswith("%") & (kind == "labels")
+        unreadable |= wordy.to_numpy(bool, na_value=False)
     whole = bool((distinct == distinct.round()).all())
     if (
         kind is None

@@ -4,11 +4,11 @@ from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import InstanceOf
+from pydantic import Field, InstanceOf
 
 from offce.categories import Categories, codes_of, key_of
 from offce.errors import InputError, finite_array
@@ -56,11 +56,16 @@ class DiscretePolicyClass(PolicyClass):
 
 
 class Origin(Stored):
-    """Where a fitted policy came from, and whether its log showed it to be better."""
+    """Where a fitted policy came from, and whether its log showed it to be better.
+
+    `log_marks` are fingerprints of a few stretches of that log, by which a log that overlaps it is known.
+    """
 
     evidence: Literal["improved", "unproven"]
     gamma: Probability
+    performance: str = "identity"
     log_digest: str
+    log_marks: tuple[Annotated[str, Field(pattern="^[0-9a-f]{1,16}$")], ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +90,7 @@ class Policy:
     def probabilities(self, states: Any) -> Floats:
         """A row for each state and a column for each action."""
         if not isinstance(self.policy_class, DiscretePolicyClass):
-            raise InputError("this policy's actions are continuous, so they have no probabilities; call act")
+            raise InputError("continuous actions have no probabilities; ask only for the actions")
         return self.policy_class.probabilities(self.w, self.encoded(states))
 
     def act(self, states: Any, rng: np.random.Generator | int | None = None) -> NDArray[Any]:
@@ -103,6 +108,10 @@ class Policy:
 
     def encoded(self, states: Any) -> Floats:
         """Raw states as the features take them: (n, d), with each category as its position."""
+        if self.state_names and hasattr(states, "keys") and not hasattr(states, "columns"):
+            named = {key_of(str(key)): value for key, value in states.items()}  # a dict or a Series: one state
+            if all(key_of(name) in named for name in self.state_names):
+                states = np.array([named[key_of(name)] for name in self.state_names], object).T
         if hasattr(states, "columns") and self.state_names:
             columns = {key_of(str(column)): column for column in states.columns}
             if missing := [name for name in self.state_names if key_of(name) not in columns]:

@@ -191,11 +191,29 @@ class Joined(FeatureMap):
         return np.hstack([part.features(states[:, list(part.columns)]) for part in self.parts])
 
 
+class Products(FeatureMap):
+    """The pair products of other features. It serves values only, so no policy file holds it."""
+
+    of: Joined
+
+    @property
+    def inputs(self) -> int:
+        return self.of.inputs
+
+    def __call__(self, states: Floats) -> Floats:
+        return pair_products(self.of(states))
+
+
 Features = Annotated[Constant | OneHot | Lookup | RadialBasis | Polynomial | Joined, Field(discriminator="kind")]
 
 
 def is_one_hot(features: FeatureMap) -> bool:
     return isinstance(features, OneHot) or (isinstance(features, Lookup) and not features.constant)
+
+
+def has_bumps(features: FeatureMap) -> bool:
+    """Whether they are a polynomial and then radial bumps, both of the whole state."""
+    return isinstance(features, Joined) and [part.features.kind for part in features.parts] == ["polynomial", "rbf"]
 
 
 def pair_products(rows: Floats) -> Floats:

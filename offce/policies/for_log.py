@@ -17,8 +17,11 @@ VISITS_PER_ROW = 5  # a log with fewer visits to each distinct state than this i
 BUMPS_PER_COLUMN, MAX_BUMPS, ROWS_PER_BUMP = 8, 100, 50
 
 
-def features_for(log: Log, kind: Kind, constant: bool = False) -> FeatureMap:
-    """`constant` adds a leading 1 to tabular features; the other kinds always have one."""
+def features_for(log: Log, kind: Kind, of_policy: bool = False) -> FeatureMap:
+    """All start with a 1, but for a table of values.
+
+    Bumps on several columns follow a polynomial, linear for a policy, so that the trend goes on beyond the last bump.
+    """
     if kind == "constant":
         return Constant()
     if kind == "tabular":
@@ -27,17 +30,22 @@ def features_for(log: Log, kind: Kind, constant: bool = False) -> FeatureMap:
             raise InputError(
                 f"the log has {len(states):,} distinct states, over a table's limit of {MAX_TABLE_ROWS:,}; use rbf"
             )
-        return Lookup(states=states.tolist(), constant=constant)
+        return Lookup(states=states.tolist(), constant=of_policy)
     numeric = numeric_columns(log)
-    numbers: Constant | Polynomial | RadialBasis = Constant()
-    if numeric:
-        states = log.states[:, numeric]
-        numbers = _bumps(states) if kind == "rbf" else Polynomial.standardised(states, quadratic=kind == "quadratic")
-    if not log.state_categories:
-        return numbers
-    named = [(column, names) for column, names in enumerate(log.state_categories) if names is not None]
-    parts = [Part(columns=(column,), features=OneHot(count=len(names))) for column, names in named]
-    return Joined(width=log.states.shape[1], parts=(Part(columns=tuple(numeric), features=numbers), *parts))
+    states = log.states[:, numeric]
+    numbers: list[Constant | Polynomial | RadialBasis]
+    if not numeric:
+        numbers = [Constant()]
+    elif kind != "rbf":
+        numbers = [Polynomial.standardised(states, quadratic=kind == "quadratic")]
+    elif len(numeric) == 1:
+        numbers = [_bumps(states)]
+    else:
+        numbers = [Polynomial.standardised(states, quadratic=not of_policy), _bumps(states)]
+    parts = [Part(columns=tuple(numeric), features=each) for each in numbers]
+    for column, names in enumerate(log.state_categories):
+        parts += [] if names is None else [Part(columns=(column,), features=OneHot(count=len(names)))]
+    return numbers[0] if len(parts) == 1 else Joined(width=log.states.shape[1], parts=tuple(parts))
 
 
 def linear_features(log: Log) -> FeatureMap:
@@ -72,4 +80,4 @@ def _bumps(states: Floats) -> RadialBasis:
             centres = distinct_rows(KMeans(count, n_init=1, random_state=0).fit(centres).cluster_centers_)[0]
     distances = np.sort(np.linalg.norm(centres[:, None] - centres, axis=2), axis=1)
     width = float(np.median(distances[:, 1])) if len(centres) > 1 else 1.0
-    return RadialBasis(centres=(centres * scale).tolist(), width=width, scale=scale.tolist(), constant=True)
+    return RadialBasis(centres=(centres * scale).tolist(), width=width, scale=scale.tolist(), constant=len(scale) == 1)

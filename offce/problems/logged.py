@@ -4,6 +4,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from offce.categories import UNSEEN
 from offce.errors import InputError
 from offce.estimate import bumps, rollouts, tabular
 from offce.estimate.guards import value_range
@@ -11,7 +12,7 @@ from offce.estimate.objective import Objective, Performance
 from offce.logs.log import Log
 from offce.logs.propensities import MAX_MODEL_ROWS, logistic_weights
 from offce.policies.base import Policy
-from offce.policies.features import FeatureMap, Lookup, RadialBasis
+from offce.policies.features import FeatureMap, Joined, Lookup, Products, has_bumps
 from offce.policies.for_log import Kind, features_for, is_tabular, numeric_columns
 from offce.policies.gaussian import LinearGaussian
 from offce.policies.softmax import Softmax
@@ -55,8 +56,13 @@ class Logged(Problem):
             raise InputError("gamma must be below 1, since no episode in this log terminates; try 0.99")
         if not np.ptp(log.actions, axis=0).any():
             raise InputError("every row has the same action, so the log cannot tell what another would do; log others")
+        low, high = value_range(log, self._gamma)
+        if not np.isfinite(self._objective(np.linspace(low, high, 257))).any():
+            raise InputError(f"the performance function is finite at no value from {low:.3g} to {high:.3g}; mend it")
         policy_kind, value_kind = self.kinds(log)
-        features, value_features = features_for(log, policy_kind, constant=True), features_for(log, value_kind)
+        features, value_features = features_for(log, policy_kind, of_policy=True), features_for(log, value_kind)
+        if log.action_labels is None and log.state_categories and isinstance(features, Joined):
+            value_features = Products(of=features)  # the best action may differ by category
         for kind, size in ((policy_kind, features.size), (value_kind, value_features.size)):
             limit = MAX_FEATURES if log.action_labels else MAX_CONTINUOUS_TERMS**2 // 2
             if kind != "tabular" and size > limit:
@@ -66,9 +72,10 @@ class Logged(Problem):
         policy_class = _policy_class(log, features)
         clone, unit = _imitate(policy_class, log)
         names = log.state_names, log.state_categories, log.action_names
+        starts = self._starts(log, Policy(policy_class, clone, *names), value_features)
         return Task(
             self._gamma,
-            Objective(self._performance, self._scale, self._starts(log, Policy(policy_class, clone, *names))),
+            Objective(self._performance, self._scale, starts),
             policy_class,
             clone,
             Region.around(clone, self._spread * unit, clone - self._bound * unit, clone + self._bound * unit),
@@ -88,7 +95,10 @@ class Logged(Problem):
             if may_use_bumps and (asked or bumps.are_called_for(log, self._gamma)):
                 return "rbf", "rbf"
             if self._policy not in ("auto", "linear") or self._features not in ("auto", "quadratic"):
-                raise InputError("these actions take a linear policy and quadratic features; leave both at auto")
+                raise InputError(
+                    "continuous actions take a linear policy and quadratic features, or else rbf if the state is "
+                    "several numbers and the performance function is monotone; leave both at auto"
+                )
             return "linear", "quadratic"
         if is_tabular(log):
             value, rows = "tabular", features_for(log, "tabular").size
@@ -100,9 +110,13 @@ class Logged(Problem):
             policy, value = (policy, value) if rollouts.are_near_exact(log) else ("rbf", "rbf")
         return policy if self._policy == "auto" else self._policy, value if self._features == "auto" else self._features
 
-    def _starts(self, log: Log, policy: Policy) -> Floats | None:
+    def _starts(self, log: Log, policy: Policy, features: FeatureMap) -> Floats | None:
         if not isinstance(self._start_states, str):
-            return policy.encoded(self._start_states)
+            starts = policy.encoded(self._start_states)
+            unseen = (starts[:, [bool(names) for names in log.state_categories] or []] == UNSEEN).any(axis=1)
+            if (unseen := features.places(starts) < 0 if isinstance(features, Lookup) else unseen).any():
+                raise InputError(f"the log never had start state {unseen.argmax() + 1}, or its category; remove it")
+            return starts
         return None if self._start_states == "visited" else log.start_states[:: 1 + log.episodes // MAX_STARTS]
 
 
@@ -110,7 +124,7 @@ def _policy_class(log: Log, features: FeatureMap) -> Softmax | LinearGaussian:
     if log.action_labels is not None:
         return Softmax(features=features, actions=log.action_labels)
     limits = tuple(zip(log.actions.min(axis=0).tolist(), log.actions.max(axis=0).tolist(), strict=True))
-    if not isinstance(features, RadialBasis) and features.size + len(limits) > MAX_CONTINUOUS_TERMS:
+    if not has_bumps(features) and features.size + len(limits) > MAX_CONTINUOUS_TERMS:
         raise InputError(
             f"with continuous actions, state columns, categories and actions may number {MAX_CONTINUOUS_TERMS} in all, "
             f"not {features.size + len(limits)}; use fewer state columns"
@@ -129,6 +143,9 @@ def _imitate(policy_class: Softmax | LinearGaussian, log: Log) -> tuple[Floats, 
         w = logistic_weights(features, actions, len(policy_class.actions)).ravel()
         return w, np.ones(len(w))
     gains = np.linalg.lstsq(features, actions)[0]
+    if has_bumps(policy_class.features):  # a line that the bumps only correct
+        ridge = np.diag(np.where(np.arange(len(gains)) > log.states.shape[1], 10.0, 1e-8))
+        gains = np.linalg.solve(features.T @ features + ridge, features.T @ actions)
     unit = np.where(np.ptp(log.actions, axis=0) > 0, log.actions.std(axis=0), 1.0)
     noise = np.maximum((actions - features @ gains).std(axis=0), 1e-3 * unit)
     return np.append(gains.T, noise), np.append(np.repeat(unit, len(gains)), unit) / 4
