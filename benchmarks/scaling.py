@@ -17,6 +17,7 @@ def row(problem: Benchmark, features: str, lam: float, steps: int) -> list[str]:
     task, rng = problem.task, np.random.default_rng(0)
     evaluator = LSTD(task, problem.simulate(task.behaviour, steps, rng), features=features, lam=lam)
     candidates = task.behaviour + 0.01 * task.region.std * rng.standard_normal((LANES, task.region.dimension))
+    evaluator(candidates)  # the first call also sets up the guards
     seconds = fastest(lambda: evaluator(candidates), seconds=1)[0] / LANES
     memory = peak_megabytes(lambda: evaluator(candidates))
     return [f"{steps:,}", f"{1e6 * seconds:,.0f} µs", f"{1e9 * seconds / steps:.3g} ns", f"{memory:.2f} MB"]

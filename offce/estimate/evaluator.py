@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -19,7 +20,7 @@ from offce.task import Task
 from offce.types import Floats, Ints
 
 RIDGE = 1e-9
-FLOOR_GRID = 1025
+FLOOR_GRID, GUARDED_STATES = 1025, 512
 
 # A block's values (states, LANES): at any range of the log's distinct states, and at the start states if there are any.
 Values = tuple[Callable[[slice], Floats], Floats | None]
@@ -50,7 +51,10 @@ class Evaluator(ABC):
         starts = task.objective.start_states
         self._start_features = None if starts is None else features(starts)
         self._start_weights = np.empty(0) if starts is None else np.full(len(starts), 1 / len(starts))
-        self._pieces = pieces(len(self._features))
+        self._pieces: list[Any] = [(rows, self._frequencies[rows]) for rows in pieces(len(self._features))]
+        if starts is not None and len(self._features) > GUARDED_STATES:  # only the guard looks, and a sample serves it
+            shares = np.full(GUARDED_STATES, 1 / GUARDED_STATES)
+            self._pieces = [(np.searchsorted(self._frequencies.cumsum(), shares.cumsum() - shares / 2), shares)]
         self._range = guards.value_range(log, task.gamma)
 
     @abstractmethod
@@ -115,10 +119,10 @@ class Evaluator(ABC):
     def _measure(self, values: Values) -> tuple[Floats, Floats]:
         """The objective; and (2, LANES), the mean overshoot in the log and the mean value that the objective counts."""
         (in_log, at_starts), estimates, sums = values, np.zeros(LANES), np.zeros((2, LANES))
-        for piece in self._pieces if self.guarded or at_starts is None else ():
-            here = self._clipped(in_log(piece), self._frequencies[piece], sums)
+        for piece, weights in self._pieces if self.guarded or at_starts is None else ():
+            here = self._clipped(in_log(piece), weights, sums)
             if at_starts is None:
-                estimates += self._frequencies[piece] @ self._task.objective(here)
+                estimates += weights @ self._task.objective(here)
         if at_starts is not None:
             own = np.zeros((2, LANES))
             estimates = self._start_weights @ self._task.objective(self._clipped(at_starts, self._start_weights, own))

@@ -8,7 +8,7 @@ others are beside it.
 import numpy as np
 
 from offce.compiled import kernel
-from offce.lanes import LANES, load, store
+from offce.lanes import LANES, like, load, store
 from offce.types import Floats, Ints
 
 STEPS_AT_ONCE, CACHE_LINE = 160, 64
@@ -21,7 +21,8 @@ def add_trace_sums(
 ) -> None:
     """sums[j, i] += Σ_t targets[t, j] z_t[i], for z_t = ρ_t (decay_t z_{t-1} + φ_t), going on from `trace`.
 
-    For a single candidate, `ratios`, `trace` and `sums` lack their last axis. Products have the precision of `targets`.
+    For a single candidate, `ratios`, `trace` and `sums` lack their last axis.
+    `targets` and `trace` share a precision, in which the work is done.
     """
     (steps, size), width, lanes = features.shape, targets.shape[1], trace.size // len(trace)
     group = size if lanes == 1 or size * lanes <= COLUMNS_AT_ONCE else NARROW_GROUP
@@ -35,7 +36,7 @@ def add_trace_sums(
             traces = trace_room[: count * taken * lanes].reshape((count, taken, *trace.shape[1:]))
             product = product_room[: width * taken * lanes].reshape((width, taken, *trace.shape[1:]))
             for t in range(start, start + count):
-                ratio, kept = load(ratios, case[t]), decay[t]
+                ratio, kept = like(trace, load(ratios, case[t])), decay[t]
                 for i in range(taken):
                     z = ratio * load(features, (t, first + i))
                     if kept:  # not a product with 0, so that an overflow ends with its episode

@@ -58,13 +58,13 @@ class TraceSystem:
 
     def build(self, ratios: RatioTable) -> Floats:
         """The columns of A and then b: (k + 1, k, LANES)."""
-        return self._sums(ratios, self._targets)
+        return self._sums(ratios, self._features, self._targets)
 
-    def _sums(self, ratios: RatioTable, targets: Floats) -> Floats:
+    def _sums(self, ratios: RatioTable, features: Floats, targets: Floats) -> Floats:
         sums = self._offset[..., None].repeat(LANES, axis=2)
-        trace = np.zeros(sums.shape[1:])
+        trace = np.zeros(sums.shape[1:], targets.dtype)
         for piece, case, table in ratios.along(self._case):
-            add_trace_sums(self._features[piece], self._decay[piece], case, table, targets[piece], trace, sums)
+            add_trace_sums(features[piece], self._decay[piece], case, table, targets[piece], trace, sums)
         return sums
 
     def solve(self, ratios: RatioTable) -> Floats:

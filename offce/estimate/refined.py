@@ -50,10 +50,10 @@ class RefinedSystem(TraceSystem):
         self._offset[:-1] += ridge * basis.T @ basis
         self._basis = basis
         with np.errstate(over="ignore"):  # rewards beyond single precision never settle
-            self._rough_targets: Any = self._targets.astype(np.float32)
+            self._rough: Any = self._features.astype(np.float32), self._targets.astype(np.float32)
 
     def solve(self, ratios: RatioTable) -> Floats:
-        factors = self._sums(ratios, self._rough_targets)
+        factors = self._sums(ratios, *self._rough)
         swaps = factorise(factors)
         x, settled = substitute(factors, swaps, factors[-1]), np.zeros(LANES, bool)
         last = size = np.abs(x).sum(axis=0)
