@@ -1,5 +1,6 @@
 """Whether a policy is better than the one that made the log, judged on rows that its search never saw."""
 
+import math
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -64,7 +65,8 @@ def cross_fitted(
 ) -> Verdict:
     """For the policy that `learner` found on the whole log: learn on each half, and score on the other.
 
-    The halves' errors are not independent, so their bounds are averaged; their variances are not pooled.
+    Where the search follows noise, the halves' errors are not independent, so LSTD's bounds are only averaged. The
+    check is there for a search that follows the features' bias, which is the same in both, so its variances are pooled.
     """
     if outcome.stop_reason in RETURNED:
         level = outcome.diagnostics.get("behaviour_estimate", np.nan)
@@ -103,10 +105,9 @@ def _gain(task: Task, log: Log, policy: Policy, rng: np.random.Generator, confid
 
 
 def _verdict(task: Task, log: Log, gains: list[Gain], confidence: float, ceiling: float = np.inf) -> Verdict:
-    names = "estimate", "behaviour_estimate", "main_bound", "check", "check_bound"
-    estimate, behaviour, main_bound, check, check_bound = (
-        float(np.mean([getattr(g, n) for g in gains])) for n in names
-    )
+    names = "estimate", "behaviour_estimate", "main_bound", "check"
+    estimate, behaviour, main_bound, check = (float(np.mean([getattr(g, n) for g in gains])) for n in names)
+    check_bound = check - math.hypot(*(g.check - g.check_bound for g in gains)) / len(gains)
     combine: dict[str, Any] = {"effective_samples": np.sum, "largest_ratio": np.max, "condition_number": np.max}
     figures = {n: float(combine.get(n, np.mean)([g.diagnostics[n] for g in gains])) for n in gains[0].diagnostics}
     figures |= {

@@ -133,3 +133,16 @@ def test_observed_frequencies_replace_only_propensities_that_ignore_the_state():
     assert with_observed_frequencies(by_state) is by_state
     inverse = np.exp(-with_observed_frequencies(uniform).log_propensities)
     assert np.bincount(uniform.actions, inverse) == pytest.approx([100, 100])
+
+
+def test_the_control_variate_keeps_the_limit_and_lowers_the_error():
+    problem = SmallMDP(size=12)
+    problem.payoffs = problem.payoffs + 5 * (np.arange(12) % 2)[:, None, None]  # beyond two smooth features
+    task = problem.task
+    pair = np.array([np.random.default_rng(0).normal(size=24), task.behaviour])
+    logs = [problem.simulate(task.behaviour, 2000, np.random.default_rng(seed)) for seed in range(40)]
+    plain, controlled = (
+        np.array([LSTD(task, log, guarded=False, control_variate=on)(pair) for log in logs]) for on in (False, True)
+    )
+    assert controlled.mean(axis=0) == pytest.approx([problem.surrogate(task.policy(w), 0) for w in pair], rel=0.01)
+    assert np.diff(controlled).std() < 0.8 * np.diff(plain).std()

@@ -41,4 +41,4 @@ def evaluator(
     log = with_observed_frequencies(with_propensities(log))
     if method == "td":
         return TD(task, log, features=features, lam=lam, guarded=guarded)
-    return LSTD(task, log, features=features, lam=lam, weighting=weighting, guarded=guarded)
+    return LSTD(task, log, features=features, lam=lam, weighting=weighting, guarded=guarded, control_variate=True)

@@ -17,6 +17,7 @@ from scipy.signal import lfilter
 from offce.estimate.bootstrap import Matrix, Resamples
 from offce.estimate.continuous_gain import HeldOutActionValue, Reading
 from offce.estimate.guards import TINY, value_range
+from offce.estimate.state_effects import state_effects
 from offce.logs.log import Log
 from offce.policies.base import DiscretePolicyClass, Policy
 from offce.policies.features import FeatureMap, Lookup, OneHot
@@ -52,7 +53,8 @@ def held_out_gain(task: Task, log: Log, policy: Policy, resamples: Resamples, co
     def objective(values: Floats) -> Floats:
         return (weights * task.objective(np.clip(values, *bounds))).sum(axis=0) / weights.sum(axis=0)
 
-    x = resamples.solve(here, here - gamma * there, log.rewards)[0]
+    effects = state_effects(log, here) if log.action_labels and not sparse.issparse(here) else 0.0
+    x = resamples.solve(here, here - gamma * there, log.rewards - effects)[0]
     before, returns = objective(counted @ x), _returns(log, gamma, np.clip(there @ x[:, 0], *bounds))
     horizon = float(_returns(log, gamma, np.zeros(len(log)), np.ones(len(log))).mean())
     if isinstance(policy.policy_class, DiscretePolicyClass):
@@ -61,11 +63,11 @@ def held_out_gain(task: Task, log: Log, policy: Policy, resamples: Resamples, co
 
         def reading(hand_back: float) -> Reading:
             differences, shifts = (1 + hand_back) * here - gamma * there, hand_back * (traces.T @ here) @ (x - x[:, :1])
-            targets = log.rewards + hand_back * (here @ x[:, 0])
+            targets = log.rewards - effects + hand_back * (here @ x[:, 0])
             target_x, condition = resamples.solve(traces, differences, targets, shifts)
             return counted @ target_x, _is_stable(traces, here, differences), {"condition_number": condition}
 
-        surprises = returns - np.clip(here @ x[:, 0], *bounds)
+        surprises = returns - effects - np.clip(here @ x[:, 0], *bounds)
         advantage = resamples.mean((ratios - 1) * (surprises - surprises.mean()))
         # A rare bad outcome that these few samples missed would show in the spread of all the others.
         least_error = float(surprises.std() * np.sqrt(np.mean((ratios - 1) ** 2) / len(log)))

@@ -1,6 +1,7 @@
 """Evaluators that reweight the log by importance ratios: off-policy LSTD(λ) and TD(λ)."""
 
 from abc import abstractmethod
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import Literal
 
@@ -12,6 +13,7 @@ from offce.estimate.evaluator import RIDGE, Evaluator, as_block
 from offce.estimate.predict import Form, Steps, TraceSystem
 from offce.estimate.ratios import EVERY, RatioTable
 from offce.estimate.solvers import solve_dense
+from offce.estimate.state_effects import state_effects
 from offce.lanes import LANES
 from offce.logs.log import Log
 from offce.task import Task
@@ -104,8 +106,12 @@ class LSTD(RatioEvaluator):
         ridge: Positive = RIDGE,
         weighting: Weighting = "behaviour",
         guarded: bool = True,
+        control_variate: bool = False,
     ) -> None:
         super().__init__(task, log, features, lam, average, guarded)
+        if control_variate and not lam and self._hot is None and log.action_labels:
+            effects = state_effects(log, self._features[self._visits.origin])
+            self._visits = replace(self._visits, rewards=log.rewards - effects)
         self._flow = None
         if weighting == "target" and task.objective.start_states is None:
             self._flow = TraceSystem(*self._visits.pooled_steps(self._features), MIXING, "weighted", ridge)

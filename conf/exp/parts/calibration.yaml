@@ -1,6 +1,6 @@
 # @package _global_
 algos: [offce]
-seed: 100
+seed: 5000
 seeds: 50
 algo:
   offce: { budget: 1000 }

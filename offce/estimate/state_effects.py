@@ -1,0 +1,23 @@
+"""A control variate: the part of a reward that is due to its state, and that the features miss.
+
+Ratios average 1 in every state, so taking it from the rewards leaves LSTD(0)'s limit as it was. In a finite log they do
+not, and it is so much noise.
+"""
+
+import numpy as np
+
+from offce.arrays import distinct_rows
+from offce.logs.log import Log
+from offce.types import Floats
+
+PRIOR_VISITS = 3  # shrinks the effect of a state that was seldom seen
+
+
+def state_effects(log: Log, features: Floats) -> Floats:
+    """For each step, from the other visits to its state. Actions are labelled, and `features` is (n, k)."""
+    state, action = distinct_rows(log.states)[1], log.actions.astype(np.int64)
+    if state.max() + 1 == len(log):
+        return np.zeros(len(log))
+    rest = log.rewards - np.bincount(action, log.rewards)[action] / np.bincount(action)[action]
+    effects = (np.bincount(state, rest)[state] - rest) / (np.bincount(state)[state] - 1 + PRIOR_VISITS)
+    return effects - features @ np.linalg.lstsq(features.T @ features, features.T @ effects)[0]
