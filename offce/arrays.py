@@ -5,7 +5,7 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from offce.types import Floats, Ints
+from offce.types import Flags, Floats, Ints
 
 Number = TypeVar("Number", np.float64, np.int64)
 
@@ -18,6 +18,11 @@ def distinct_rows(rows: NDArray[Number]) -> tuple[NDArray[Number], Ints]:
     place = np.empty(len(rows), np.int64)
     place[order] = np.cumsum(new) - 1
     return ordered[new], place
+
+
+def alternate_stretches(count: int) -> Flags:
+    """Every other one of 20 stretches of rows: a half that sees each period, yet is seldom beside the other half."""
+    return np.arange(count) * 20 // count % 2 == 0
 
 
 def solve_each(matrices: Floats, vectors: Floats) -> Floats:

@@ -7,10 +7,11 @@ Either way Q's slope in the action is linear in φ, so the policy's weights can 
 
 import numpy as np
 
+from offce.arrays import alternate_stretches
 from offce.estimate.guards import TINY, value_range
 from offce.logs.log import Log
 from offce.policies.features import has_bumps, pair_products
-from offce.policies.for_log import features_for
+from offce.policies.for_log import action_units, features_for
 from offce.policies.gaussian import LinearGaussian
 from offce.policies.softmax import Softmax
 from offce.task import Task
@@ -42,7 +43,7 @@ def are_called_for(log: Log, gamma: float) -> bool:
     outcomes, going = (log.rewards + gamma * there @ x)[~log.terminated], log.subset(~log.terminated)
     quadratic = pair_products(np.hstack([units(going.states), _coded(going)]))
     errors = outcomes - quadratic @ np.linalg.lstsq(quadratic, outcomes, rcond=1e-10)[0]
-    bumps, seen = features_for(going, "rbf")(going.states), np.arange(len(going)) * 20 // len(going) % 2 == 0
+    bumps, seen = features_for(going, "rbf")(going.states), alternate_stretches(len(going))
     gram = _ridged(bumps[seen], np.arange(bumps.shape[1]) >= here.shape[1])
     weights = np.linalg.solve(gram, bumps[seen].T @ errors[seen])
     left = errors[~seen] - bumps[~seen] @ weights
@@ -133,11 +134,6 @@ class _Continuous:
         slopes = (theta[size:-outputs].reshape(outputs, size) - bend * gains) @ onto_bumps.T
         steps = slopes / np.maximum(_size(features @ slopes.T) / STEP, bend)  # never past Q's peak
         return np.append(self._gaussian.split(w)[0] + steps * self._scale[:, None], self._noise)
-
-
-def action_units(log: Log) -> tuple[Floats, Floats]:
-    """The centre and the scale of continuous actions."""
-    return log.actions.mean(axis=0), np.where(np.ptp(log.actions, axis=0) > 0, log.actions.std(axis=0), 1.0)
 
 
 def _coded(log: Log) -> Floats:

@@ -2,12 +2,13 @@
 
 import numpy as np
 
+from offce.arrays import alternate_stretches
 from offce.estimate import bumps
 from offce.estimate.bootstrap import Resamples
 from offce.logs.log import Log
 from offce.policies.base import Policy
 from offce.policies.features import has_bumps, pair_products
-from offce.policies.for_log import features_for
+from offce.policies.for_log import action_units, features_for
 from offce.policies.gaussian import LinearGaussian
 from offce.task import Task
 from offce.types import Flags, Floats, Ints
@@ -21,7 +22,7 @@ class HeldOutActionValue:
 
     def __init__(self, task: Task, log: Log, policy: Policy, rows: Ints, resamples: Resamples) -> None:
         self._task, self._log, self._policy, self._resamples = task, log, policy, resamples
-        self._units, (self._centre, self._scale) = features_for(log, "linear"), bumps.action_units(log)
+        self._units, (self._centre, self._scale) = features_for(log, "linear"), action_units(log)
         self._actions, starts = (log.actions - self._centre) / self._scale, task.objective.start_states
         self._taken, self._ours = self._psi(log.states, self._actions), self._expected(log.states)
         self._onward = task.gamma * self._expected(log.next_states) * ~log.terminated[:, None]
@@ -89,7 +90,7 @@ def _predicted(inputs: Floats, targets: Floats) -> tuple[Flags, Floats]:
     """The rows on which a forest was grown, and what it predicts for the others."""
     from sklearn.ensemble import ExtraTreesRegressor  # slow to import, and most logs never need it
 
-    seen = np.arange(len(targets)) * 20 // len(targets) % 2 == 0
+    seen = alternate_stretches(len(targets))
     forest = ExtraTreesRegressor(20, min_samples_leaf=5, random_state=0).fit(inputs[seen], targets[seen].squeeze())
     return seen, forest.predict(inputs[~seen]).reshape(targets[~seen].shape)
 

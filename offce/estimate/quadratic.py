@@ -16,6 +16,7 @@ from offce.estimate.guards import TINY
 from offce.estimate.regressions import mapped_products, next_products, on_products, pairs_of
 from offce.logs.log import Log
 from offce.policies.features import FeatureMap, Polynomial, Products
+from offce.policies.for_log import action_units
 from offce.policies.gaussian import LinearGaussian
 from offce.task import Task
 from offce.types import Floats
@@ -35,11 +36,10 @@ class QuadraticActionValue(Evaluator):
         super().__init__(task, log, terms, np.zeros(len(log), np.int64), guarded)
         self._policy_class = policy_class
 
-        actions = np.asarray(log.actions, np.float64)
-        self._action_shift = actions.mean(axis=0) * linear
-        self._action_scale = np.where(np.ptp(actions, axis=0) > 0, actions.std(axis=0), 1.0)
+        centre, self._action_scale = action_units(log)
+        self._action_shift = centre * linear
         units, onward = to_units(log.states), to_units(log.next_states) * ~log.terminated[:, None]
-        joint = np.hstack([units, (actions - self._action_shift) / self._action_scale])
+        joint = np.hstack([units, (log.actions - self._action_shift) / self._action_scale])
         self._unit_moments = units.T @ units / len(log)
         self._state_pairs, self._joint_pairs = (pairs_of(part.shape[1], linear) for part in (units, joint))
         self._reward_weights = on_products(joint, self._joint_pairs, log.rewards[:, None], ridge)[:, 0]

@@ -52,6 +52,11 @@ def linear_features(log: Log) -> FeatureMap:
     return features_for(log, "linear")
 
 
+def action_units(log: Log) -> tuple[Floats, Floats]:
+    """The centre and the scale of continuous actions."""
+    return log.actions.mean(axis=0), np.where(np.ptp(log.actions, axis=0) > 0, log.actions.std(axis=0), 1.0)
+
+
 def numeric_columns(log: Log) -> list[int]:
     return [
         column for column, names in enumerate(log.state_categories or [None] * log.states.shape[1]) if names is None

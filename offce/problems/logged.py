@@ -13,7 +13,7 @@ from offce.logs.log import Log
 from offce.logs.propensities import MAX_MODEL_ROWS, logistic_weights
 from offce.policies.base import Policy
 from offce.policies.features import FeatureMap, Joined, Lookup, Products, has_bumps
-from offce.policies.for_log import Kind, features_for, is_tabular, numeric_columns
+from offce.policies.for_log import Kind, action_units, features_for, is_tabular, numeric_columns
 from offce.policies.gaussian import LinearGaussian
 from offce.policies.softmax import Softmax
 from offce.problems.base import Problem
@@ -142,10 +142,11 @@ def _imitate(policy_class: Softmax | LinearGaussian, log: Log) -> tuple[Floats, 
     if isinstance(policy_class, Softmax):
         w = logistic_weights(features, actions, len(policy_class.actions)).ravel()
         return w, np.ones(len(w))
-    gains = np.linalg.lstsq(features, actions)[0]
     if has_bumps(policy_class.features):  # a line that the bumps only correct
-        ridge = np.diag(np.where(np.arange(len(gains)) > log.states.shape[1], 10.0, 1e-8))
+        ridge = np.diag(np.where(np.arange(features.shape[1]) > log.states.shape[1], 10.0, 1e-8))
         gains = np.linalg.solve(features.T @ features + ridge, features.T @ actions)
-    unit = np.where(np.ptp(log.actions, axis=0) > 0, log.actions.std(axis=0), 1.0)
+    else:
+        gains = np.linalg.lstsq(features, actions)[0]
+    unit = action_units(log)[1]
     noise = np.maximum((actions - features @ gains).std(axis=0), 1e-3 * unit)
     return np.append(gains.T, noise), np.append(np.repeat(unit, len(gains)), unit) / 4
