@@ -210,3 +210,8 @@ def test_none_among_a_few_numbers_is_an_action(labels):
 def test_a_true_or_false_reward_may_have_blanks(tmp_path):
     (tmp_path / "log.csv").write_text("state,action,reward\n1,0,True\n2,1,False\n3,0,\n")
     assert offce.read_log(tmp_path / "log.csv").rewards.tolist() == [1, 0]
+
+
+def test_many_comments_with_trailing_spaces_above_a_csv_header(tmp_path):
+    (tmp_path / "log").write_bytes(b"# note  \r\n" * 20 + b"state,action,reward\r\n1,0,1\r\n2,1,0\r\n")
+    assert offce.read_log(tmp_path / "log").rewards.tolist() == [1]

@@ -114,7 +114,7 @@ def _table(content: Content, options: ReadOptions, unzip: bool) -> Table:
         raise InputError("it is an old or a locked Excel file; save it as xlsx or CSV")
     elif not re.search(rb"\S", content := as_utf8(content, options.encoding, notes)):
         raise InputError("it is empty; it needs a header row and a row for each step")
-    elif re.match(rb'\s*((#|//|```).*\s+){0,20}(\{\s*["}]|\[\s*[{\[\]])', content):
+    elif re.match(rb'\s*((#|//|```).*+\s++){0,20}(\{\s*["}]|\[\s*[{\[\]])', content):
         frame = formats.read_json(bytes(content))
     else:
         return read_delimited(content, options.decimal, notes)
