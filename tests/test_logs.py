@@ -213,5 +213,5 @@ def test_a_true_or_false_reward_may_have_blanks(tmp_path):
 
 
 def test_many_comments_with_trailing_spaces_above_a_csv_header(tmp_path):
-    (tmp_path / "log").write_bytes(b"# note  \r\n" * 20 + b"state,action,reward\r\n1,0,1\r\n2,1,0\r\n")
-    assert offce.read_log(tmp_path / "log").rewards.tolist() == [1]
+    (tmp_path / "log").write_bytes(b"# note  \r\n" * 20 + b"state,action,reward\r\n" + b"1,0,1\r\n" * 50)
+    assert offce.read_log(tmp_path / "log").rewards.tolist() == [1] * 49
