@@ -4,11 +4,11 @@ import argparse
 import sys
 
 from analysis.console import plain_console, print_summary
+from analysis.records import Folder
 from analysis.report import rebuild
 from analysis.summary import readable
 from analysis.tables import to_latex, to_markdown
-from offce.errors import exit_status
-from offce.records import Folder
+from offce.common.errors import exit_status
 
 
 def main() -> int:

@@ -8,14 +8,14 @@ import pandas as pd
 from analysis.figures.policy import choices, policy_plot
 from analysis.pages import image, render
 from analysis.tables import text_rows
-from offce.arrays import distinct_rows
-from offce.categories import Categories, decoded
-from offce.fit import Result
+from offce.common.arrays import distinct_rows
+from offce.common.categories import Categories, decoded
 from offce.logs.describe import described, reading_lines
 from offce.logs.log import Log
-from offce.policies.base import Policy
 from offce.policies.features import Constant, FeatureMap, Joined, OneHot, Polynomial
 from offce.policies.gaussian import LinearGaussian
+from offce.policies.policy import Policy
+from offce.verdicts.verdict import Result
 
 SAMPLE = 20_000
 SHOWN_STATES = 12
@@ -90,11 +90,8 @@ def _examples(policy: Policy, log: Log) -> tuple[str, pd.DataFrame]:
     _, place = distinct_rows(log.states)
     first, visits = np.unique(place, return_index=True, return_counts=True)[1:]
     repeats = len(visits) * 5 <= len(log)
-    rows = first[
-        np.argsort(-visits, kind="stable")[:SHOWN_STATES]
-        if repeats
-        else slice(None, None, -(-len(first) // SHOWN_STATES))
-    ]
+    commonest, spaced = np.argsort(-visits, kind="stable")[:SHOWN_STATES], first[:: -(-len(first) // SHOWN_STATES)]
+    rows = first[commonest] if repeats else spaced
     ours = choices(policy, log)[0].iloc[rows].reset_index(drop=True)
     if policy.actions:
         likeliest = [str(policy.actions[i]) for i in ours.to_numpy().argmax(axis=1)]

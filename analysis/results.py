@@ -9,32 +9,12 @@ from typing import Any
 
 import pandas as pd
 
-from offce.records import Experiment, Folder, Record, RunSpec, Sweep, policy_path
+from analysis.records import Experiment, Folder, Record, RunSpec, Sweep, policy_path
 
-TEXT_COLUMNS = [
-    "run_id",
-    "experiment",
-    "algo",
-    "status",
-    "error",
-    "stop_reason",
-    "note",
-    "verdict",
-    "reasons",
-    "policy",
-]
-FIGURES = [
-    "estimate",
-    "true_objective",
-    "behaviour_objective",
-    "best_objective",
-    "true_value",
-    "behaviour_value",
-    "evaluations",
-    "simulator_calls",
-    "search_seconds",
-    "gain_lower_bound",
-]
+NAMES = ["run_id", "experiment", "algo"]
+TEXT_COLUMNS = [*NAMES, "status", "error", "stop_reason", "note", "verdict", "reasons", "policy"]
+SCORES = ["estimate", "true_objective", "behaviour_objective", "best_objective", "true_value", "behaviour_value"]
+FIGURES = [*SCORES, "evaluations", "simulator_calls", "search_seconds", "gain_lower_bound"]
 CURVE_COLUMNS = ["evaluations", "seconds", "estimate", "true_objective", "true_value"]
 NO_GAIN = 1e-3  # a possible gain below this share of the behaviour policy's score is too small to take shares of
 
@@ -71,10 +51,8 @@ class Results:
     def only(self, experiment: str) -> "Results":
         runs, missing = (table[table.experiment == experiment] for table in (self.runs, self.missing))
         swept = [key for key in self.swept if runs[key].notna().any() or missing[key].notna().any()]
-        curves, experiments = (
-            self.curves[self.curves.experiment == experiment],
-            {experiment: self.experiments[experiment]},
-        )
+        curves = self.curves[self.curves.experiment == experiment]
+        experiments = {experiment: self.experiments[experiment]}
         return replace(self, runs=runs, missing=missing, curves=curves, swept=swept, experiments=experiments)
 
 
@@ -103,7 +81,7 @@ def load(path: str | Path) -> Results:
         (runs.gain_lower_bound <= true_gain + 1e-12).astype(float).where((runs.gain_lower_bound + true_gain).notna())
     )
     figures = [name for name in runs if name not in [*TEXT_COLUMNS, "seed", "w"]]
-    first = ["run_id", "experiment", "algo", "seed", *points]
+    first = [*NAMES, "seed", *points]
     runs = _with_points(runs, points)[first + [name for name in runs if name not in first]]
     lacking = [(i, c.experiment, c.algo, seed) for c in planned for seed, i in c.run_ids.items() if i not in records]
     missing = _with_points(pd.DataFrame(lacking, columns=first[:4]), points).assign(status="missing")

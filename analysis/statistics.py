@@ -8,8 +8,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import stats
 
-from offce.errors import InputError, suggest
-from offce.types import Floats
+from offce.common.errors import InputError, suggest
+from offce.common.types import Floats
 
 CONFIDENCE = 0.95
 RESAMPLES = 2000

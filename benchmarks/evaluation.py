@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.timing import fastest, print_table, python
+from offce.common.types import Floats
 from offce.estimate.evaluator import RIDGE
 from offce.estimate.state_value import LSTD
 from offce.logs.log import Log
@@ -16,7 +17,6 @@ from offce.problems.cart_pole import CartPole
 from offce.problems.pendulum import Pendulum
 from offce.problems.random_mdp import RandomMDP
 from offce.task import Task
-from offce.types import Floats
 
 LAM = 0.1
 BATCH = 32  # about what the search asks for at a time

@@ -18,7 +18,7 @@ def row(file: Path) -> list[str]:
     theirs, ours = fastest(lambda: pd.read_csv(file), lambda: offce.read_log(file))
     reading = python("-c", f"import offce; offce.read_log({str(file)!r}); {PEAK}")
     command, started = ["fit", str(file), "--out", str(file.with_suffix(""))], time.perf_counter()
-    fitting = python("-c", f"from sweeps.cli import run; run({command!r}); {PEAK}").split()[-1]
+    fitting = python("-c", f"from sweeps.command.arguments import run; run({command!r}); {PEAK}").split()[-1]
     fit = f"{time.perf_counter() - started:.0f} s", f"{float(fitting):.0f} MB"
     return [f"{theirs:.2f} s", f"{ours:.2f} s", f"{ours / theirs:.2f}", f"{float(reading):.0f} MB", *fit]
 

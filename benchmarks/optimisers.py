@@ -9,7 +9,7 @@ import numpy as np
 
 import offce
 from benchmarks.timing import print_table
-from offce.types import Floats
+from offce.common.types import Floats
 
 DIMENSION, BUDGET, SEEDS = 10, 20_000, range(100, 111)
 START, SPREAD = np.full(DIMENSION, 3.0), 3.0

@@ -6,7 +6,7 @@ import numpy as np
 
 from benchmarks.timing import fastest, peak_megabytes, print_table
 from offce.estimate.state_value import LSTD
-from offce.lanes import LANES
+from offce.kernels.lanes import LANES
 from offce.problems.base import Benchmark
 from offce.problems.cart_pole import CartPole
 from offce.problems.chain_walk import ChainWalk

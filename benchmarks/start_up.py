@@ -20,7 +20,7 @@ def main() -> None:
         jobs = {
             "Python alone": lambda: python("-c", "pass"),
             "`import offce`": lambda: python("-c", "import offce"),
-            "`offce --help`": lambda: python("-m", "sweeps.cli", "--help"),
+            "`offce --help`": lambda: python("-m", "sweeps.command.arguments", "--help"),
             "A first `offce.lstd`, compiling": solve_cold,
             "The same, with kernels cached": lambda: solve(kept),
         }

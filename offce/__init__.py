@@ -1,30 +1,31 @@
 """Policy search from one logged trajectory."""
 
-import sys
 from importlib import import_module
-from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
+from offce.common.version import VERSION
+
 if TYPE_CHECKING:
-    from offce.errors import InputError
-    from offce.estimate.predict import lstd
-    from offce.fit import evaluate, fit
+    from offce.common.errors import InputError
+    from offce.estimate.systems.predict import lstd
+    from offce.fitting.evaluate import evaluate
+    from offce.fitting.fit import fit
     from offce.logs.log import Log
     from offce.logs.read import read_log
-    from offce.policies.file import load_policy
+    from offce.policies.policy import load_policy
     from offce.search.maximize import maximize
 
-__version__ = "0.1.0"
+__version__ = VERSION
 __all__ = ["InputError", "Log", "evaluate", "fit", "load_policy", "lstd", "maximize", "read_log"]
 
 # Imported on first use: applying a saved policy should not wait for Numba or pandas.
 _MODULES = {
-    "InputError": "errors",
+    "InputError": "common.errors",
     "Log": "logs.log",
-    "evaluate": "fit",
-    "fit": "fit",
-    "load_policy": "policies.file",
-    "lstd": "estimate.predict",
+    "evaluate": "fitting.evaluate",
+    "fit": "fitting.fit",
+    "load_policy": "policies.policy",
+    "lstd": "estimate.systems.predict",
     "maximize": "search.maximize",
     "read_log": "logs.read",
 }
@@ -38,12 +39,3 @@ def __getattr__(name: str) -> Any:
 
 def __dir__() -> list[str]:
     return [*__all__, "__version__"]
-
-
-class _Package(ModuleType):
-    def __setattr__(self, name: str, value: Any) -> None:
-        # Importing the module offce.fit would otherwise hide the function of that name.
-        super().__setattr__(name, value.fit if name == "fit" and isinstance(value, ModuleType) else value)
-
-
-sys.modules[__name__].__class__ = _Package

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from offce.errors import InputError
-from offce.logs.formats import optional
-from offce.policies.base import Policy
+from offce.common.arrays import leaves
+from offce.common.errors import InputError, optional
+from offce.policies.policy import Policy
 
 
 def record(env: Any, steps: int, policy: Policy | None = None, seed: int = 0) -> pd.DataFrame:
@@ -45,17 +45,9 @@ def _steps(env: Any, policy: Policy | None, seed: int) -> Iterator[dict[str, Any
             chance = policy.probabilities([state])[0, policy.actions.index(action)] if policy.actions else None
             action = int(action) if discrete else _as_member(action, space)
         seen, reward, terminated, truncated, _ = env.step(action)
-        yield (
-            {
-                "episode": episode,
-                **_named("state", state),
-                **_named("action", _numbers(action)),
-                "reward": float(reward),
-            }
-            | ({} if chance is None else {"propensity": float(chance)})
-            | _named("next_state", _numbers(seen))
-            | {"terminated": bool(terminated), "truncated": bool(truncated)}
-        )
+        row = {"episode": episode, **_named("state", state), **_named("action", action), "reward": float(reward)}
+        row |= {} if chance is None else {"propensity": float(chance)}
+        yield row | _named("next_state", seen) | {"terminated": bool(terminated), "truncated": bool(truncated)}
         if terminated or truncated:
             seen, episode = env.reset()[0], episode + 1
         state = _numbers(seen)
@@ -68,11 +60,9 @@ def _as_member(action: Any, space: Any) -> Any:
 
 
 def _numbers(value: Any) -> list[Any]:
-    if isinstance(value, dict | tuple):
-        parts = [value[key] for key in sorted(value)] if isinstance(value, dict) else value
-        return [number for part in parts for number in _numbers(part)]
-    return list(np.ravel(value).tolist())
+    return [number for leaf in leaves(value) for number in np.ravel(leaf).tolist()]
 
 
-def _named(name: str, values: list[Any]) -> dict[str, Any]:
+def _named(name: str, value: Any) -> dict[str, Any]:
+    values = _numbers(value)
     return {name: values[0]} if len(values) == 1 else {f"{name}_{i}": value for i, value in enumerate(values)}

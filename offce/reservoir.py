@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from offce.policies.base import Policy
-from offce.types import Floats, Ints
+from offce.common.types import Floats, Ints
+from offce.policies.policy import Policy
 
 GATES = np.array(["shut", "half", "open"])
 RELEASES = np.array([0.0, 4.0, 12.0])  # a day, in hundredths of the capacity

@@ -16,12 +16,13 @@ from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 from yaml import YAMLError
 
-from offce.errors import InputError, suggest
+from offce.common.errors import InputError, suggest
 
 CONF = Path(__file__).resolve().parent.parent / "conf"
 GROUPS = ("exp", "problem", "ray")
 MAX_RUNS = 100_000
 Config = dict[str, Any]
+Grid = dict[str, list[Any]]
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,7 @@ class Composed:
 
     experiment: str
     config: Config
-    grid: dict[str, list[Any]]
+    grid: Grid
     overridden: list[str]
 
 
@@ -38,7 +39,7 @@ def compose_all(arguments: Sequence[str], multirun: bool, config_dir: Path | Non
     if config_dir is not None and not config_dir.is_dir():
         raise InputError(f"--config-dir {config_dir} is not a folder; pass one that holds exp/, problem/ or algo/")
     folders = [CONF, config_dir.resolve()] if config_dir else [CONF]
-    choices: dict[str, list[Any]] = {}
+    choices: Grid = {}
     values, grid = [], {}
     for override in map(_parse, arguments):
         key = override.key_or_group
@@ -80,11 +81,7 @@ def one_line_errors() -> Iterator[None]:
 
 
 def _compose(
-    pick: dict[str, str],
-    values: list[Override],
-    grid: dict[str, list[Any]],
-    folders: list[Path],
-    inside: tuple[str, ...],
+    pick: dict[str, str], values: list[Override], grid: Grid, folders: list[Path], inside: tuple[str, ...]
 ) -> list[Composed]:
     for group, name in pick.items():
         if not any((folder / group / f"{name}.yaml").is_file() for folder in folders):
@@ -118,7 +115,7 @@ def _compose(
     return [Composed(experiment, config | {"grid": axes | grid}, axes | grid, [*overridden, *grid])]
 
 
-def _axes(node: Any, key: str) -> dict[str, list[Any]]:
+def _axes(node: Any, key: str) -> Grid:
     """A grid may be nested, or have dotted keys."""
     if isinstance(node, dict):
         return {k: axis for name, child in node.items() for k, axis in _axes(child, f"{key}.{name}").items()}

@@ -15,12 +15,12 @@ from typing import Any
 import numpy as np
 from omegaconf import OmegaConf
 
-from offce.errors import InputError, suggest
+from analysis.records import Experiment, Planned, RunSpec
+from offce.common.errors import InputError, suggest
 from offce.logs.describe import reading_lines
 from offce.logs.log import Log
 from offce.logs.read import read_log
 from offce.problems.base import Benchmark, Problem
-from offce.records import Experiment, Planned, RunSpec
 from sweeps.compose import Composed, Config, one_line_errors, refuse_if_too_many
 from sweeps.settings import Settings
 from sweeps.targets import Node, build, canonical, completed
@@ -110,10 +110,8 @@ def _add_point(plan: Plan, composed: Composed, settings: Settings) -> None:
     problem = problem_of(canonical(problem_node))
     log, log_key = _log_settings(plan, composed.experiment, settings, problem_node, problem)
     algos = {name: _algo(settings, name) for name in [*settings.algos, *settings.verdicts, *_touched(composed)]}
-    plan.configs.setdefault(
-        composed.experiment,
-        settings.model_dump() | {"grid": composed.grid, "problem": problem_node, "algo": algos},
-    )
+    config = settings.model_dump() | {"grid": composed.grid, "problem": problem_node, "algo": algos}
+    plan.configs.setdefault(composed.experiment, config)
     for name in settings.algos:
         on_log = isinstance(_learner(canonical(algos[name])), LEARNERS[0])
         if not on_log and not isinstance(problem, Benchmark):
@@ -145,7 +143,7 @@ def _log_settings(plan: Plan, experiment: str, settings: Settings, node: Node, p
         return {"length": length}, canonical([relevant, length])
     if path is None:
         raise InputError("this experiment needs a log; add log.path=FILE")
-    options |= {"one_step": True} if node.get("gamma") == 0 else {}
+    options |= settings.log.implied_by(node.get("gamma"))
     file = Path(path).expanduser().resolve()
     source = {"length": length, "path": str(file), **options}
     if (key := canonical(source)) not in plan.files:

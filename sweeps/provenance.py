@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import offce
-from offce.records import Sweep
+from analysis.records import Sweep
 from sweeps.plan import Plan
 
 PACKAGES = ("numpy", "scipy", "numba", "pandas", "ray", "hydra-core")

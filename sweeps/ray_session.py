@@ -11,7 +11,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from offce.errors import InputError
+from offce.common.errors import InputError
 from sweeps.settings import RaySettings
 
 QUIET = {

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 import yaml
 
-from offce.errors import InputError, exit_status
+from offce.common.errors import InputError, exit_status
 from sweeps.compose import compose_all, options
 
 if TYPE_CHECKING:

@@ -4,9 +4,9 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
-from offce.errors import InputError, suggest
+from offce.common.errors import InputError, suggest
+from offce.common.types import Count, Natural, Positive
 from offce.logs.options import ReadOptions
-from offce.types import Count, Natural, Positive
 from sweeps.targets import describe
 
 MAX_LOG_LENGTH = 50_000_000

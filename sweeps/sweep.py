@@ -11,10 +11,10 @@ from rich.progress import MofNCompleteColumn, Progress, TimeElapsedColumn
 from threadpoolctl import threadpool_limits
 
 from analysis.console import plain_console, print_summary
+from analysis.records import Folder
 from analysis.report import rebuild
 from analysis.results import Results, setting
-from offce.errors import InputError
-from offce.records import Folder
+from offce.common.errors import InputError
 from sweeps.execute import execute
 from sweeps.plan import Plan
 from sweeps.provenance import describe_sweep

@@ -13,7 +13,7 @@ from typing import Any, get_type_hints
 from pydantic import ConfigDict, TypeAdapter, ValidationError
 from pydantic_core import PydanticSerializationError, to_jsonable_python
 
-from offce.errors import InputError, suggest
+from offce.common.errors import InputError, suggest
 
 Node = dict[str, Any]
 MARKERS = ("_target_", "_partial_")

@@ -15,16 +15,17 @@ from typing import Any
 import numpy as np
 
 import offce
+from analysis.records import Record, RunSpec
 from offce.baselines.simulated import Simulator, SimulatorLearner
-from offce.errors import InputError
-from offce.fit import SEARCH_STREAM, VERDICT_STREAM
+from offce.common.errors import InputError
+from offce.fitting.inputs import SEARCH_STREAM, VERDICT_STREAM
 from offce.learn import Learner, Outcome
 from offce.logs.log import Log
-from offce.policies.file import policy_json, storable
+from offce.policies.policy import policy_json, storable
 from offce.problems.base import Benchmark, Problem, Truth
-from offce.records import Record, RunSpec
 from offce.task import Task
-from offce.verdict import cross_fitted
+from offce.verdicts.split import halves_of
+from offce.verdicts.verdict import CONFIDENCE, cross_fitted
 from sweeps.targets import build, canonical
 
 LEARNERS = (Learner, SimulatorLearner)
@@ -110,28 +111,19 @@ def _perform(run: Run, log: Log) -> Finished:
                 figures[name] = detail
     judged: dict[str, Any] = {}
     if run.spec.settings.get("verdict"):
-        rng = np.random.default_rng([run.seed, VERDICT_STREAM])
-        verdict = cross_fitted(task, log, build(run.spec.settings["algo"]), outcome, rng)
+        halves, rng = halves_of(log, task.gamma), np.random.default_rng([run.seed, VERDICT_STREAM])
+        verdict = cross_fitted(task, log, build(run.spec.settings["algo"]), outcome, halves, rng, CONFIDENCE)
         judged = {"verdict": verdict.verdict, "reasons": verdict.reasons}
-        figures |= {
-            "gain_lower_bound": verdict.gain_lower_bound,
-            "held_out_gain": verdict.estimate - verdict.behaviour_estimate,
-        }
+        gain = verdict.estimate - verdict.behaviour_estimate
+        figures |= {"gain_lower_bound": verdict.gain_lower_bound, "held_out_gain": gain}
     if run.spec.settings.get("measure_memory") and run.seed % MEMORY_EVERY == 0:
         figures["peak_memory_mb"] = _peak_memory(run, problem, task, log)
     stored = storable(answer.policy)
     note = " ".join(why for name, why in NOT_FINITE.items() if not np.isfinite(figures.get(name, 0.0)))
     note += "" if stored else " No policy file was saved, since the policy class is not one of offce's own."
     results = {"w": answer.policy.w.tolist(), "figures": figures, "curve": curve, "profiles": profiles}
-    record = _record(
-        run,
-        status="ok",
-        stop_reason=outcome.stop_reason,
-        note=note.strip() or None,
-        has_policy=stored,
-        **results,
-        **judged,
-    )
+    ending = {"status": "ok", "stop_reason": outcome.stop_reason, "note": note.strip() or None, "has_policy": stored}
+    record = _record(run, **ending, **results, **judged)
     return record, policy_json(answer.policy) if stored else None
 
 

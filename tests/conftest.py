@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 from threadpoolctl import threadpool_limits
 
-from offce.errors import exit_status
+from offce.common.errors import exit_status
 from offce.problems.random_mdp import RandomMDP
 from sweeps.run import main
 

@@ -11,8 +11,8 @@ from conftest import ROOT
 
 import offce
 from offce import reservoir
-from offce.errors import exit_status
-from sweeps.cli import run
+from offce.common.errors import exit_status
+from sweeps.command.arguments import run
 from sweeps.compose import compose_all
 from sweeps.plan import make_plan
 

@@ -6,13 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
-from offce.estimate.objective import Objective
 from offce.learn import Learner, Outcome, Point
 from offce.policies.features import OneHot, RadialBasis
 from offce.policies.softmax import Softmax
 from offce.problems.finite import FiniteProblem
 from offce.search.region import Region
-from offce.task import Task
+from offce.task import Objective, Task
 
 
 class SmallMDP(FiniteProblem):

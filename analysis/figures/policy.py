@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from analysis.figures.style import METHODS, Plot, legend, panels, styled
-from offce.categories import decoded
+from offce.common.categories import decoded
+from offce.common.types import Floats
 from offce.logs.log import Log
-from offce.policies.base import Policy
-from offce.types import Floats
+from offce.policies.policy import Policy
 
 MAX_PANELS, MAX_LINES, BINS = 6, 5, 12
 COLOURS = [METHODS[name][0] for name in ("offce", "offce_paper", "fast_policy_search", "mras", "spsa")]
@@ -19,9 +19,8 @@ def choices(policy: Policy, log: Log) -> tuple[pd.DataFrame, pd.DataFrame]:
     """For each step, the policy's and the log's: a column for each action's chance, or for each continuous action."""
     states = decoded(log.states, log.state_categories)
     if log.action_labels is None:
-        return pd.DataFrame(policy.act(states, 0), columns=log.action_names), pd.DataFrame(
-            log.actions, columns=log.action_names
-        )
+        ours = pd.DataFrame(policy.act(states, 0), columns=log.action_names)
+        return ours, pd.DataFrame(log.actions, columns=log.action_names)
     names = [f"{log.action_names[0]} = {label}" for label in log.action_labels]
     taken = np.eye(len(names))[log.actions.astype(np.int64)]
     return pd.DataFrame(policy.probabilities(states), columns=names), pd.DataFrame(taken, columns=names)

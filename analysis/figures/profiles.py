@@ -7,14 +7,13 @@ import pandas as pd
 
 from analysis.figures.style import BEHAVIOUR, BEST, Plot, grid_points, legend, look, panels, plain_ticks
 from analysis.results import Results
-from offce.types import Floats
+from offce.common.types import Floats
 
 MAX_POINTS = 8
 
 
 def values(results: Results) -> Iterator[Plot]:
-    points = _points_with(results, "value")
-    if not points:
+    if not (points := _points_with(results, "value")):
         return
     figure, grid = panels(len(points), 1, sharex=True)
     for axes, (title, runs) in zip(grid[:, 0], points, strict=True):
@@ -30,8 +29,7 @@ def values(results: Results) -> Iterator[Plot]:
 
 
 def policies(results: Results) -> Iterator[Plot]:
-    points = _points_with(results, "chance_right")
-    if not points:
+    if not (points := _points_with(results, "chance_right")):
         return
     figure, grid = panels(len(points), 1, height=0.6 + 0.4 * results.ok.algo.nunique(), sharex=True, wide=True)
     for axes, (title, runs) in zip(grid[:, 0], points, strict=True):
@@ -54,8 +52,7 @@ def policies(results: Results) -> Iterator[Plot]:
 
 
 def visits(results: Results) -> Iterator[Plot]:
-    points = _points_with(results, "estimated_value")
-    if not points:
+    if not (points := _points_with(results, "estimated_value")):
         return
     figure, grid = panels(len(points), 2, height=1.45, sharex=True, sharey="col")
     for (left, right), (title, runs) in zip(grid, points, strict=True):
@@ -78,8 +75,7 @@ def visits(results: Results) -> Iterator[Plot]:
 
 
 def landscape(results: Results) -> Iterator[Plot]:
-    points = _points_with(results, "landscape")
-    if not points:
+    if not (points := _points_with(results, "landscape")):
         return
     figure, grid = panels(len(points), 1, height=3.8, wide=True)
     for axes, (title, runs) in zip(grid[:, 0], points, strict=True):
@@ -92,9 +88,8 @@ def landscape(results: Results) -> Iterator[Plot]:
             axes.plot(part.landscape_position, np.full(len(part), level), linestyle="none", alpha=0.6, **look(algo))
         axes.set(title=title, xlabel="preference for proceeding", ylabel="true objective")
     legend(figure)
-    yield Plot(
-        "landscape", "The objective of every policy in the class. The marks above show where each run ended.", figure
-    )
+    caption = "The objective of every policy in the class. The marks above show where each run ended."
+    yield Plot("landscape", caption, figure)
 
 
 def _points_with(results: Results, profile: str) -> list[tuple[str, pd.DataFrame]]:

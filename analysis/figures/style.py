@@ -16,10 +16,10 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
+from analysis.records import FORMAT_VERSION
 from analysis.results import Results
 from analysis.summary import short_key
 from analysis.tables import cell_text
-from offce.records import FORMAT_VERSION
 
 METHODS = {
     "offce": ("#0072B2", "o"),
@@ -91,15 +91,10 @@ def panels(rows: int, columns: int, height: float = 3.2, wide: bool = False, **o
 
 
 def legend(figure: Figure) -> None:
-    entries = {
-        label: handle for axes in figure.axes for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
-    }
-    figure.legend(
-        entries.values(),
-        entries,
-        loc="outside lower center",
-        ncols=min(len(entries), int(figure.get_figwidth() / 2)) or 1,
-    )
+    pairs = (pair for axes in figure.axes for pair in zip(*axes.get_legend_handles_labels(), strict=True))
+    entries = {label: handle for handle, label in pairs}
+    columns = min(len(entries), int(figure.get_figwidth() / 2)) or 1
+    figure.legend(entries.values(), entries, loc="outside lower center", ncols=columns)
 
 
 def log_axis(axes: Axes, which: Literal["x", "y"]) -> None:

@@ -3,13 +3,13 @@
 import numpy as np
 from scipy import sparse
 
-from offce.errors import InputError
-from offce.estimate.visits import Visits
+from offce.common.errors import InputError
+from offce.common.types import Floats
+from offce.estimate.systems.visits import Visits
 from offce.learn import Outcome, Point
 from offce.logs.log import Log
 from offce.policies.greedy import Greedy
 from offce.task import Task
-from offce.types import Floats
 
 
 class LinearQ:

@@ -8,12 +8,12 @@ import time
 import numpy as np
 
 from offce.baselines.greedy import LinearQ
-from offce.compiled import kernel
+from offce.common.types import Count, Floats, Ints, NonNegative, Positive
+from offce.kernels.compiled import kernel
 from offce.learn import Learner, Outcome
 from offce.logs.log import Log
 from offce.search.driver import CHECKPOINT_GROWTH
 from offce.task import Task
-from offce.types import Count, Floats, Ints, NonNegative, Positive
 
 OVERFLOW = 1e100
 
@@ -41,13 +41,13 @@ class GreedyGQ(Learner):
         theta, helper = np.zeros(model.shape), np.zeros(model.shape)
         discounts = task.gamma * ~visits.terminated
         steps = np.column_stack([visits.origin, visits.case, visits.target, visits.rewards, discounts])
-        state = features.indptr, features.indices, features.data, theta, helper
-        _replay(steps[:0], *state, 0.0, 0.0)  # loads the kernel before the clock starts
+        arrays = features.indptr, features.indices, features.data, theta, helper
+        _replay(steps[:0], arrays, 0.0, 0.0)  # loads the kernel before the clock starts
 
         history, started = [(0, 0.0, theta.copy())], time.perf_counter()
         for done in range(1, self._passes + 1):
             step = self._step_size / (done**self._step_decay * norm)
-            _replay(steps.take(rng.permutation(len(log)), axis=0), *state, step, self._helper_ratio * step)
+            _replay(steps.take(rng.permutation(len(log)), axis=0), arrays, step, self._helper_ratio * step)
             if not np.abs(theta).max() < OVERFLOW:
                 return model.outcome(history, "diverged")
             if done >= CHECKPOINT_GROWTH * history[-1][0] or done == self._passes:
@@ -56,17 +56,9 @@ class GreedyGQ(Learner):
 
 
 @kernel
-def _replay(
-    steps: Floats,
-    rows: Ints,
-    columns: Ints,
-    entries: Floats,
-    theta: Floats,
-    helper: Floats,
-    step: float,
-    helper_step: float,
-) -> None:
+def _replay(steps: Floats, arrays: tuple[Ints, Ints, Floats, Floats, Floats], step: float, helper_step: float) -> None:
     """A row of `steps` is (s, a, s', r, discount), and φ(s) is row s of the sparse matrix (rows, columns, entries)."""
+    rows, columns, entries, theta, helper = arrays
     for t in range(len(steps)):
         state, action, next_state, discount = int(steps[t, 0]), int(steps[t, 1]), int(steps[t, 2]), steps[t, 4]
         greedy, onward = 0, -np.inf

@@ -7,11 +7,11 @@ from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
 from offce.baselines.greedy import LinearQ
+from offce.common.types import Count, Floats, Positive
 from offce.learn import Learner, Outcome
 from offce.logs.log import Log
 from offce.policies.greedy import greedy_probabilities
 from offce.task import Task
-from offce.types import Count, Floats, Positive
 
 
 class LSPI(Learner):

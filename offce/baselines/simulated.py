@@ -6,14 +6,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from offce.arrays import solve_each
+from offce.common.arrays import solve_each
+from offce.common.types import Count, Floats, Probability
 from offce.estimate.evaluator import RIDGE
-from offce.estimate.predict import Steps, TraceSystem, trace_decay
-from offce.learn import MakeOptimizer, Outcome, outcome_of
+from offce.estimate.systems.predict import Steps, TraceSystem, trace_decay
+from offce.learn import Outcome
+from offce.learn.policy_search import MakeOptimizer, outcome_of
 from offce.logs.log import Log
 from offce.search.driver import search
 from offce.task import Task
-from offce.types import Count, Floats, Probability
 
 
 @dataclass

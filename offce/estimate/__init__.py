@@ -1,1 +1,1 @@
-"""Estimating the objective of many candidate policies from one log."""
+"""Policies in, scores out: LSTD, TD and rollouts, with guards against estimates that the log cannot support."""

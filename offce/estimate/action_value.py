@@ -5,17 +5,17 @@ A = mean ψ(s, a) (ψ(s, a) - γ E_{a' ~ π_w} ψ(s', a'))ᵀ     b = mean ψ(s,
 
 import numpy as np
 
-from offce.arrays import solve_each
-from offce.errors import InputError
+from offce.common.arrays import solve_each
+from offce.common.errors import InputError
+from offce.common.types import Floats, Positive
 from offce.estimate.evaluator import Evaluator, as_block
-from offce.estimate.kernels import add_trace_sums
 from offce.estimate.quadratic import QuadraticActionValue
-from offce.lanes import LANES
+from offce.kernels.lanes import LANES
+from offce.kernels.traces import add_trace_sums
 from offce.logs.log import Log
 from offce.policies.gaussian import LinearGaussian
 from offce.policies.softmax import Softmax
 from offce.task import Task
-from offce.types import Floats, Positive
 
 MAX_UNKNOWNS = 2000
 

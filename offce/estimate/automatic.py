@@ -2,15 +2,16 @@
 
 from typing import Literal
 
-from offce.errors import InputError
+from offce.common.errors import InputError
+from offce.common.types import Probability
 from offce.estimate.action_value import action_value
 from offce.estimate.evaluator import Evaluator
-from offce.estimate.rollouts import Rollouts, fitted_dynamics
+from offce.estimate.rollouts import Rollouts
 from offce.estimate.state_value import LSTD, TD, Weighting
 from offce.logs.log import Log
-from offce.logs.propensities import with_observed_frequencies, with_propensities
+from offce.model.behaviour import with_observed_frequencies, with_propensities
+from offce.model.quadratic_dynamics import fitted_dynamics
 from offce.task import Task
-from offce.types import Probability
 
 Method = Literal["auto", "lstd", "td", "action_value", "rollouts"]
 

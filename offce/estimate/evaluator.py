@@ -7,17 +7,17 @@ from typing import Any
 
 import numpy as np
 
+from offce.common.types import Floats, Ints
 from offce.estimate import guards
-from offce.estimate.counts import CaseSystem, CountSystem, few_cases
-from offce.estimate.predict import Form, TraceSystem
-from offce.estimate.ratios import RatioTable, pieces
-from offce.estimate.refined import trace_system
-from offce.estimate.visits import Visits
-from offce.lanes import LANES
+from offce.estimate.systems.counts import CaseSystem, CountSystem, few_cases
+from offce.estimate.systems.predict import Form, TraceSystem
+from offce.estimate.systems.ratios import RatioTable, pieces
+from offce.estimate.systems.refined import trace_system
+from offce.estimate.systems.visits import Visits
+from offce.kernels.lanes import LANES
 from offce.logs.log import Log
 from offce.policies.features import FeatureMap, is_one_hot
 from offce.task import Task
-from offce.types import Floats, Ints
 
 RIDGE = 1e-9
 FLOOR_GRID, GUARDED_STATES = 1025, 512
@@ -150,8 +150,7 @@ class Evaluator(ABC):
     @cached_property
     def _score_floor(self) -> tuple[float, float]:
         """The lowest score that a value in range can get, and a step in the objective's own units."""
-        scores = self._task.objective(np.linspace(*self._range, FLOOR_GRID))
-        scores = scores[np.isfinite(scores)]
+        scores = self._task.objective.scores_between(*self._range, FLOOR_GRID)
         if not scores.size:
             return 0.0, 1.0
         return float(scores.min()), float(np.ptp(scores) or abs(scores[0]) or 1.0)

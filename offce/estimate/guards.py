@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from offce.compiled import kernel
-from offce.lanes import LANES, larger, load, smaller, store
+from offce.common.types import Floats, Ints
+from offce.kernels.compiled import kernel
+from offce.kernels.lanes import LANES, larger, load, smaller, store
 from offce.logs.log import Log
-from offce.types import Floats, Ints
 
 MEAN_RATIO_FACTOR = 2.0  # ratios have expectation 1; a mean further off than this factor shows a lack of data
 SAMPLES_PER_FEATURE = 10  # effective samples needed, up to MAX_SAMPLE_SHARE of the log

@@ -9,17 +9,17 @@ If the value features have no linear terms, neither have ψ and φ, and the poli
 
 import numpy as np
 
-from offce.arrays import solve_each
-from offce.errors import InputError
+from offce.common.arrays import solve_each
+from offce.common.errors import InputError
+from offce.common.types import Floats
 from offce.estimate.evaluator import Evaluator
 from offce.estimate.guards import TINY
-from offce.estimate.regressions import mapped_products, next_products, on_products, pairs_of
 from offce.logs.log import Log
+from offce.model.regressions import mapped_products, next_products, on_products, pairs_of
 from offce.policies.features import FeatureMap, Polynomial, Products
 from offce.policies.for_log import action_units
 from offce.policies.gaussian import LinearGaussian
 from offce.task import Task
-from offce.types import Floats
 
 SQUARINGS = 6  # the growth of γCᵀM is read between its 64th and its 128th power
 DOUBT = 2.0  # 1 is the Bayesian predictive variance; twice that allows for the search that follows

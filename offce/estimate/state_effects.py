@@ -6,9 +6,9 @@ not, and it is so much noise.
 
 import numpy as np
 
-from offce.arrays import distinct_rows
+from offce.common.arrays import distinct_rows
+from offce.common.types import Floats
 from offce.logs.log import Log
-from offce.types import Floats
 
 PRIOR_VISITS = 3  # shrinks the effect of a state that was seldom seen
 

@@ -7,17 +7,18 @@ from typing import Literal
 
 import numpy as np
 
-from offce.errors import InputError
-from offce.estimate import guards, kernels
+from offce.common.errors import InputError
+from offce.common.types import Floats, NonNegative, Positive, Probability
+from offce.estimate import guards
 from offce.estimate.evaluator import RIDGE, Evaluator, as_block
-from offce.estimate.predict import Form, Steps, TraceSystem
-from offce.estimate.ratios import EVERY, RatioTable
-from offce.estimate.solvers import solve_dense
 from offce.estimate.state_effects import state_effects
-from offce.lanes import LANES
+from offce.estimate.systems.predict import Form, Steps, TraceSystem
+from offce.estimate.systems.ratios import EVERY, RatioTable
+from offce.kernels.lanes import LANES
+from offce.kernels.solvers import solve_dense
+from offce.kernels.traces import Running, running_lstd, running_td
 from offce.logs.log import Log
 from offce.task import Task
-from offce.types import Floats, NonNegative, Positive, Probability
 
 # final: the mean of L over the log, with the last x. running: with x as it stood at each step (Algorithm 1).
 Average = Literal["final", "running"]
@@ -80,6 +81,10 @@ class RatioEvaluator(Evaluator):
             guards.add_ratio_moments(table, case, self._case_shares[piece], moments)
         return moments
 
+    def _running_inputs(self, ratios: RatioTable) -> Running:
+        steps = self._steps
+        return steps.features, steps.next_features, steps.rewards, steps.decay, steps.case, ratios.whole(), self._probes
+
     @cached_property
     def _steps(self) -> Steps:
         return self._visits.steps(self._features, self._task.gamma, self._lam)
@@ -130,18 +135,8 @@ class LSTD(RatioEvaluator):
     def _predict(self, ratios: RatioTable) -> tuple[Floats, Floats | None]:
         if self._final is not None:
             return self._final.solve(ratios), None
-        steps = self._steps
         settings = float(self._task.gamma), self._form == "weighted", self._ridge * self._transitions
-        return kernels.running_lstd(
-            steps.features,
-            steps.next_features,
-            steps.rewards,
-            steps.decay,
-            steps.case,
-            ratios.whole(),
-            self._probes,
-            *settings,
-        )
+        return running_lstd(self._running_inputs(ratios), *settings)
 
 
 class TD(RatioEvaluator):
@@ -166,14 +161,4 @@ class TD(RatioEvaluator):
         self._step_sizes = step_size / feature_norm / (1 + np.arange(len(log)) / 1000) ** step_decay
 
     def _predict(self, ratios: RatioTable) -> tuple[Floats, Floats | None]:
-        steps, settings = self._steps, (float(self._task.gamma), self._step_sizes)
-        return kernels.running_td(
-            steps.features,
-            steps.next_features,
-            steps.rewards,
-            steps.decay,
-            steps.case,
-            ratios.whole(),
-            self._probes,
-            *settings,
-        )
+        return running_td(self._running_inputs(ratios), float(self._task.gamma), self._step_sizes)

@@ -1,1 +1,1 @@
-"""Logged transitions, and the readers that make them from files."""
+"""A table in, a Log out: which column is what, the order of the rows, and where episodes end."""

@@ -3,14 +3,14 @@
 import numpy as np
 import pandas as pd
 
-from offce.categories import natural_order
-from offce.errors import InputError
-from offce.logs.cells import flags, refuse_rows
+from offce.common.categories import natural_order
+from offce.common.errors import InputError
+from offce.common.types import Flags, Floats, Ints
 from offce.logs.options import ReadOptions
 from offce.logs.roles import Roles
-from offce.logs.table import Table
-from offce.logs.times import times
-from offce.types import Flags, Floats, Ints
+from offce.tables.cells import flags, refuse_rows
+from offce.tables.table import Table
+from offce.tables.times import times
 
 REGULAR_SHARE, JITTER = 0.6, 0.2  # times are regular if this share of the steps is this close to the median step
 GAP = 1.5  # times the median step

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from offce.categories import Categories
-from offce.errors import InputError
-from offce.types import Flags, Floats, Ints
+from offce.common.categories import Categories
+from offce.common.errors import InputError
+from offce.common.types import Flags, Floats, Ints
 
 Label = str | int | float | bool
 
@@ -82,14 +82,14 @@ class Log:
             digest.update(array.data)
         return digest.hexdigest()
 
-    def marks(self) -> NDArray[np.uint64]:
-        """A fingerprint of each stretch of 64 transitions, which does not depend on the rows around it."""
-        marks = np.zeros(len(self), np.uint64)
+    def fingerprints(self) -> NDArray[np.uint64]:
+        """A hash of each stretch of 64 transitions, by which another log that shares rows with this one is known."""
+        hashes = np.zeros(len(self), np.uint64)
         for column in (*self.states.T, *self.actions.reshape(len(self), -1).T, self.rewards):
-            marks = _mixed(marks) + column.astype(np.float32).view(np.uint32)
+            hashes = _mixed(hashes) + column.astype(np.float32).view(np.uint32)
         for span in (1, 2, 4, 8, 16, 32):
-            marks = _mixed(marks[:-span]) + marks[span:]
-        return marks
+            hashes = _mixed(hashes[:-span]) + hashes[span:]
+        return hashes
 
     def head(self, length: int) -> "Log":
         """The first `length` transitions."""

@@ -4,20 +4,18 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
-from offce.errors import InputError, suggest
+from offce.common.errors import InputError, suggest, wrong_value
+from offce.tables.options import FileOptions, Name
 
 
 def _listed(value: Any) -> list[str]:
     return [str(name) for name in ([value] if isinstance(value, str | int) else value)]
 
 
-Name = Annotated[str, BeforeValidator(lambda value: str(value) if isinstance(value, int) else value)]
 Names = Annotated[list[str], BeforeValidator(_listed)]
 
 
-class ReadOptions(BaseModel):
-    model_config = ConfigDict(extra="forbid")
-
+class _Columns(BaseModel):
     state: Names | None = Field(None, description="the state's columns; a name can be a pattern, like 'sensor_*'")
     next_state: Names | None = Field(None, description="the next state's columns, in the same order")
     action: Names | None = Field(None, description="the action's column, or several for a continuous vector")
@@ -35,11 +33,15 @@ class ReadOptions(BaseModel):
     action_kind: Literal["labels", "continuous"] | None = Field(None, description="what whole-numbered actions are")
     ends: Literal["terminated", "truncated"] | None = Field(None, description="what an unexplained episode end is")
     one_step: bool = Field(False, description="every row is a decision with no future, as in a bandit")
-    encoding: str | None = Field(None, description="of a text file, such as cp1250")
-    decimal: Literal[".", ","] | None = Field(None, description="the decimal sign, where 1,234 is ambiguous")
-    dates: Literal["day_first", "month_first"] | None = Field(None, description="where 01/02/2024 is ambiguous")
-    sheet: Name | None = Field(None, description="which sheet of a workbook")
-    max_megabytes: int = Field(1000, gt=0, description="the most to read, once decompressed (default 1000)")
+
+
+class ReadOptions(FileOptions, _Columns):
+    model_config = ConfigDict(extra="forbid")
+
+    @staticmethod
+    def implied_by(gamma: float | None) -> dict[str, Any]:
+        """With a discount of 0 nothing after a row counts, so no row needs a next state."""
+        return {"one_step": True} if gamma == 0 else {}
 
     @classmethod
     def checked(cls, options: dict[str, Any]) -> Self:
@@ -48,5 +50,4 @@ class ReadOptions(BaseModel):
         try:
             return cls.model_validate(options)
         except ValidationError as error:
-            fault = error.errors()[0]
-            raise InputError(f"{fault['loc'][0]} is wrong: {fault['msg']} (got {fault['input']!r:.60})") from None
+            raise wrong_value(error.errors()[0]) from None

@@ -5,18 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from offce.categories import look_alikes
-from offce.errors import InputError
-from offce.logs.cells import flattened, numbers, refuse_rows
+from offce.common.categories import look_alikes
+from offce.common.errors import InputError
+from offce.common.types import Flags, Floats
 from offce.logs.episodes import episode_ends, put_in_order
 from offce.logs.log import Log, Reading
 from offce.logs.options import ReadOptions
 from offce.logs.propensities import why_implausible
 from offce.logs.roles import Roles, assign_roles
-from offce.logs.sources import load_table
-from offce.logs.table import Table
 from offce.logs.variables import read_actions, read_states
-from offce.types import Flags, Floats
+from offce.tables.cells import flattened, numbers, refuse_rows
+from offce.tables.sources import load_table
+from offce.tables.table import Table
 
 ROUNDING = 1e-3  # of a column's range: a next state this close to the next row's state is that state
 
@@ -26,6 +26,9 @@ def read_log(source: Any, **options: Any) -> Log:
 
     The keywords are the command's column options, such as state=["level", "inflow"], action="release", cost="spill".
     What was recognised, and what was left out and why, is in the Log's `reading`.
+
+    >>> log = offce.read_log("reservoir.csv", state=["level", "inflow"], action="gate", cost="loss")
+    >>> len(log), log.reading.unused_columns
     """
     checked = ReadOptions.checked(options)
     return log_of(load_table(source, checked), checked)

@@ -1,9 +1,9 @@
 """Which column is what: the user's choice, or a name that RLlib, ReAgent, D4RL, Minari or Stable-Baselines uses."""
 
-from offce.categories import key_of
-from offce.errors import InputError
+from offce.common.categories import key_of
+from offce.common.errors import InputError
 from offce.logs.options import ReadOptions
-from offce.logs.table import Table
+from offce.tables.table import Table
 
 USUAL_NAMES = {
     "state": ("state", "states", "obs", "observation", "observations", "state_features"),
@@ -86,11 +86,8 @@ def _require(table: Table, roles: Roles, options: ReadOptions) -> None:
     if "cost" in roles:
         missing = [role for role in missing if role != "reward"]
     for role in ("state", "action"):
-        if (
-            not getattr(options, role)
-            and role in roles
-            and f"{role}_0" in map(key_of, set(table.names) - set(roles[role]))
-        ):
+        others = map(key_of, set(table.names) - set(roles.get(role, [])))
+        if not getattr(options, role) and role in roles and f"{role}_0" in others:
             raise InputError(f"both {roles[role][0]} and {role}_0 could be the {role}; choose with {flag_of(role)}")
     if missing:
         found = ", ".join(table.names[:25]) + ", ..." * (len(table.names) > 25)

@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from offce.categories import UNSEEN, Categories, decoded, key_of
-from offce.errors import InputError
-from offce.logs.cells import flattened
+from offce.common.categories import UNSEEN, Categories, decoded, key_of
+from offce.common.errors import InputError
 from offce.logs.options import ReadOptions
 from offce.logs.roles import USUAL_NAMES
-from offce.logs.sources import load_table
 from offce.logs.variables import MAX_STATE_COLUMNS, columns_of, state_values
+from offce.tables.cells import flattened
+from offce.tables.sources import load_table
 
 
 def read_state_rows(

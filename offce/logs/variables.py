@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from offce.categories import Categories, category_of, codes_of, natural_order
-from offce.errors import InputError
-from offce.logs.cells import FLAG_WORDS, flags, flattened, numbers, parse_numbers, refuse_rows
+from offce.common.categories import Categories, category_of, codes_of, natural_order
+from offce.common.errors import InputError
+from offce.common.types import Floats
 from offce.logs.log import Label
-from offce.logs.table import Table
-from offce.types import Floats
+from offce.tables.cells import FLAG_WORDS, flags, flattened, numbers, parse_numbers, refuse_rows
+from offce.tables.table import Table
 
 MAX_STATE_COLUMNS, MAX_CATEGORIES = 200, 2000
 MAX_ACTION_LABELS, MAX_ACTION_COLUMNS = 100, 20
@@ -107,11 +107,8 @@ def read_actions(table: Table, names: list[str], kind: str | None) -> Variable:
         wordy = text.str.lower().eq("none") | text.str.endswith("%") & (kind == "labels")
         unreadable |= wordy.to_numpy(bool, na_value=False)
     whole = bool((distinct == distinct.round()).all())
-    if (
-        kind is None
-        and unreadable.mean() < 0.5
-        and (len(distinct) > MAX_ACTION_LABELS or not (whole or unreadable.any()))
-    ):
+    quantities = len(distinct) > MAX_ACTION_LABELS or not (whole or unreadable.any())
+    if kind is None and unreadable.mean() < 0.5 and quantities:
         if whole or len(distinct) <= MAX_ACTION_LABELS:
             table.notes.append(
                 f"{names[0]} was read as a quantity; if its values are labels, add --action-kind labels."
@@ -127,9 +124,8 @@ def read_actions(table: Table, names: list[str], kind: str | None) -> Variable:
         )
         cells = column.astype("string").str.strip().replace("", None)
     else:
-        cells = pd.Series(numbers(column, table.decimal)).astype(
-            "Int64" if whole and np.all(abs(distinct) < 2**53) else float
-        )
+        exact = whole and np.all(abs(distinct) < 2**53)
+        cells = pd.Series(numbers(column, table.decimal)).astype("Int64" if exact else float)
     codes, labels = pd.factorize(cells, sort=True)
     if len(labels) > MAX_ACTION_LABELS:
         raise InputError(

@@ -6,8 +6,8 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
 
-from offce.arrays import distinct_rows
-from offce.types import Count, Floats, Ints, Natural, Positive
+from offce.common.arrays import distinct_rows, scales_of
+from offce.common.types import Count, Floats, Ints, Natural, Positive
 
 
 def _rectangular(rows: tuple[tuple[float, ...], ...]) -> tuple[tuple[float, ...], ...]:
@@ -151,8 +151,7 @@ class Polynomial(FeatureMap):
 
     @classmethod
     def standardised(cls, states: Floats, **terms: bool) -> Self:
-        scale = np.where(np.ptp(states, axis=0) > 0, states.std(axis=0), 1.0)
-        return cls.model_validate({"shift": states.mean(axis=0).tolist(), "scale": scale.tolist(), **terms})
+        return cls.model_validate({"shift": [*states.mean(axis=0)], "scale": [*scales_of(states)], **terms})
 
     def __call__(self, states: Floats) -> Floats:
         units = (states - np.array(self.shift)) / np.array(self.scale)

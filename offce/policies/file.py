@@ -4,12 +4,11 @@ import json
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
-import numpy as np
 from pydantic import Field, ValidationError, model_validator
 
-from offce.categories import Categories
-from offce.errors import InputError
-from offce.policies.base import Origin, Policy
+from offce.common.categories import Categories
+from offce.common.errors import InputError, refuse_newer
+from offce.common.types import Probability
 from offce.policies.features import Stored
 from offce.policies.gaussian import LinearGaussian
 from offce.policies.greedy import Greedy
@@ -18,7 +17,20 @@ from offce.policies.softmax import Softmax
 FORMAT_VERSION = 1
 
 
-class _PolicyFile(Stored):
+class Origin(Stored):
+    """Where a fitted policy came from, and whether its log showed it to be better.
+
+    `log_marks` are fingerprints of a few stretches of that log, by which a log that overlaps it is known.
+    """
+
+    evidence: Literal["improved", "unproven"]
+    gamma: Probability
+    performance: str = "identity"
+    log_digest: str
+    log_marks: tuple[Annotated[str, Field(pattern="^[0-9a-f]{1,16}$")], ...] = ()
+
+
+class PolicyFile(Stored):
     format: Literal["offce-policy"] = "offce-policy"
     format_version: Literal[1]
     state_names: tuple[str, ...]
@@ -39,19 +51,8 @@ class _PolicyFile(Stored):
         return self
 
 
-def storable(policy: Policy) -> bool:
-    """A class of the user's own, even a subclass, is code that a policy file cannot hold."""
-    parts = policy.policy_class, policy.policy_class.features
-    return all(type(part).__module__.startswith("offce.policies.") for part in parts)
-
-
-def policy_json(policy: Policy) -> str:
-    fields = vars(policy) | {"w": policy.w.tolist(), "format_version": FORMAT_VERSION}
-    return _PolicyFile.model_validate(fields).model_dump_json(indent=1)
-
-
-def load_policy(path: str | Path) -> Policy:
-    """Read a policy that offce saved, from its file or from a fit's folder."""
+def read_policy_file(path: str | Path) -> PolicyFile:
+    """The checked content of a policy file, or of the one in a fit's folder."""
     try:
         content = json.loads(Path(path, "policy.json").read_bytes() if Path(path).is_dir() else Path(path).read_bytes())
     except OSError as error:
@@ -60,13 +61,10 @@ def load_policy(path: str | Path) -> Policy:
         raise InputError(f"{path} is not JSON, or was cut short; pass a policy file that offce saved") from None
     if not isinstance(content, dict) or content.get("format") != "offce-policy":
         raise InputError(f"{path} is not an offce policy; pass a fit's policy.json, or a file from a sweep's policies")
-    if isinstance(version := content.get("format_version"), int) and version > FORMAT_VERSION:
-        raise InputError(f"{path} has format version {version}, newer than this offce reads; upgrade offce")
+    refuse_newer(path, content.get("format_version"), FORMAT_VERSION)
     try:
-        stored = _PolicyFile.model_validate(content)
+        return PolicyFile.model_validate(content)
     except ValidationError as error:
         fault = error.errors()[0]
         where = ".".join(map(str, fault["loc"])) or "policy"
         raise InputError(f"{path} is damaged ({where}: {fault['msg']}); save the policy again") from None
-    names = stored.state_names, stored.state_categories, stored.action_names
-    return Policy(stored.policy_class, np.array(stored.w), *names, stored.origin)

@@ -6,9 +6,9 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import model_validator
 
+from offce.common.types import Count, Floats, Ints
 from offce.logs.log import Log
 from offce.policies.base import PolicyClass, Ratios
-from offce.types import Count, Floats, Ints
 
 
 class LinearGaussian(PolicyClass):
@@ -51,7 +51,7 @@ class LinearGaussian(PolicyClass):
         return -0.5 * (((actions - features @ gains.T) / std) ** 2).sum(axis=1) - _log_normaliser(std)
 
     def ratios(self, log: Log) -> Ratios:
-        from offce.policies.kernels import gaussian_log_ratios  # applying a saved policy should not wait for Numba
+        from offce.kernels.ratios import gaussian_log_ratios  # applying a saved policy should not wait for Numba
 
         assert log.log_propensities is not None
         facts = np.column_stack([self.features(log.states), log.actions, log.log_propensities]).astype(np.float64, "C")

@@ -2,8 +2,8 @@
 
 from typing import Literal
 
+from offce.common.types import Floats
 from offce.policies.base import DiscretePolicyClass
-from offce.types import Floats
 
 
 class Greedy(DiscretePolicyClass):

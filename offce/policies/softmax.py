@@ -5,11 +5,11 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import model_validator
 
-from offce.arrays import distinct_rows
+from offce.common.arrays import distinct_rows
+from offce.common.types import Floats, Ints, Natural, Positive
 from offce.logs.log import Log
 from offce.policies.base import DiscretePolicyClass, Ratios
 from offce.policies.features import Lookup, OneHot
-from offce.types import Floats, Ints, Natural, Positive
 
 
 class Softmax(DiscretePolicyClass):
@@ -52,7 +52,7 @@ class Softmax(DiscretePolicyClass):
         return weights / weights.sum(axis=0)
 
     def ratios(self, log: Log) -> Ratios:
-        from offce.policies import kernels  # applying a saved policy should not wait for Numba
+        from offce.kernels import ratios  # applying a saved policy should not wait for Numba
 
         assert log.log_propensities is not None
         states, state_row = distinct_rows(log.states)
@@ -66,7 +66,7 @@ class Softmax(DiscretePolicyClass):
             used, places = features, rows[wanted]
             if not isinstance(wanted, slice):
                 used, places = features[places], np.arange(len(places))
-            weights = kernels.shifted_logits(used, np.ascontiguousarray(candidates), self.temperature)
-            return kernels.softmax_ratios(np.exp(weights, out=weights), sizes, places, groups[wanted], factors[wanted])
+            weights = ratios.shifted_logits(used, np.ascontiguousarray(candidates), self.temperature)
+            return ratios.softmax_ratios(np.exp(weights, out=weights), sizes, places, groups[wanted], factors[wanted])
 
         return Ratios(case, table)

@@ -8,11 +8,11 @@ from typing import Annotated, ClassVar
 import numpy as np
 from pydantic import AfterValidator
 
+from offce.common.types import Floats
 from offce.learn import Outcome
 from offce.logs.log import Log
-from offce.policies.base import Policy
+from offce.policies.policy import Policy
 from offce.task import Task
-from offce.types import Floats
 
 
 def _below_one(gamma: float) -> float:

@@ -2,14 +2,13 @@
 
 import numpy as np
 
-from offce.estimate.objective import Objective, Performance
+from offce.common.types import Positive
 from offce.policies.features import Polynomial
 from offce.policies.gaussian import LinearGaussian
 from offce.problems.base import Discount
 from offce.problems.linear import LinearProblem, LinearSystem
 from offce.search.region import Region
-from offce.task import Task
-from offce.types import Positive
+from offce.task import Objective, Performance, Task
 
 POLE, CART, LENGTH, FRICTION, GRAVITY, STEP = 0.5, 0.5, 20.5, 0.1, 9.81, 0.1
 LEAST_STD = 0.01

@@ -8,8 +8,8 @@ from annotated_types import Ge, Le
 from scipy import sparse
 from scipy.special import softmax
 
-from offce.errors import InputError
-from offce.estimate.objective import Objective, Performance
+from offce.common.errors import InputError
+from offce.common.types import Count, Floats, Fraction, Ints, Positive
 from offce.learn import Outcome
 from offce.logs.log import Log
 from offce.policies.features import Lookup, OneHot, RadialBasis
@@ -17,8 +17,7 @@ from offce.policies.softmax import Softmax
 from offce.problems.base import Discount
 from offce.problems.finite import FiniteProblem
 from offce.search.region import Region
-from offce.task import Task
-from offce.types import Count, Floats, Fraction, Ints, Positive
+from offce.task import Objective, Performance, Task
 
 MAX_STATES = 10_000
 PRINTED_SPACING = 10

@@ -7,14 +7,14 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
-from offce.arrays import distinct_rows
-from offce.compiled import kernel
-from offce.errors import InputError
+from offce.common.arrays import distinct_rows
+from offce.common.errors import InputError
+from offce.common.types import Floats, Ints
+from offce.kernels.compiled import kernel
 from offce.learn import Outcome
 from offce.logs.log import Log, unbroken_log
-from offce.policies.base import Policy
+from offce.policies.policy import Policy
 from offce.problems.base import Benchmark, Truth
-from offce.types import Floats, Ints
 
 ROUNDING = 1e-13
 DENSE_SHARE = 0.1  # a matrix fuller than this is quicker dense

@@ -6,13 +6,13 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import solve_discrete_are
 
-from offce.compiled import kernel
+from offce.common.types import Floats
+from offce.kernels.compiled import kernel
 from offce.learn import Outcome
 from offce.logs.log import Log, unbroken_log
-from offce.policies.base import Policy
 from offce.policies.gaussian import LinearGaussian
+from offce.policies.policy import Policy
 from offce.problems.base import Benchmark, Truth
-from offce.types import Floats
 
 ROLLOUT_STEPS = 200_000  # shared among the rollouts that score one policy
 TAIL = 1e-4  # a rollout ends when the discount has fallen to this

@@ -5,15 +5,14 @@ from typing import Annotated, Literal
 import numpy as np
 from annotated_types import Ge, Le
 
-from offce.errors import InputError
-from offce.estimate.objective import Objective, Performance
+from offce.common.errors import InputError
+from offce.common.types import Positive
 from offce.policies.features import Polynomial
 from offce.policies.gaussian import LinearGaussian
 from offce.problems.base import Discount
 from offce.problems.linear import LinearProblem, LinearSystem
 from offce.search.region import Region
-from offce.task import Task
-from offce.types import Positive
+from offce.task import Objective, Performance, Task
 
 GRAVITY, STEP = 9.8, 0.1
 LEAST_VARIANCE = 1e-4

@@ -8,15 +8,14 @@ from scipy import sparse
 from scipy.optimize import minimize
 from scipy.special import gammaln
 
-from offce.errors import InputError
-from offce.estimate.objective import Objective, Performance
+from offce.common.errors import InputError
+from offce.common.types import Floats, Ints, Natural, Positive
 from offce.policies.features import Constant, OneHot, RadialBasis
 from offce.policies.softmax import Softmax
 from offce.problems.base import Discount
 from offce.problems.finite import FiniteProblem
 from offce.search.region import Region
-from offce.task import Task
-from offce.types import Floats, Ints, Natural, Positive
+from offce.task import Objective, Performance, Task
 
 STATES, ACTIONS, GROUPS = 500, 30, 5
 TEMPERATURE = 1000.0

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from offce.estimate.objective import Objective, Performance
+from offce.common.types import Floats, Ints, Positive
 from offce.learn import Outcome
 from offce.logs.log import Log
 from offce.policies.features import Constant, OneHot
@@ -12,8 +12,7 @@ from offce.policies.softmax import Softmax
 from offce.problems.base import Discount
 from offce.problems.finite import FiniteProblem
 from offce.search.region import Region
-from offce.task import Task
-from offce.types import Floats, Ints, Positive
+from offce.task import Objective, Performance, Task
 
 SPEEDS = np.array([1.0, 2.0, 3.0, 0.0])  # on the stretch after junctions 0, 1 and 2; the way back earns nothing
 TEMPERATURE = 10.0

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from offce.policies.base import Policy
+from offce.common.types import Floats
+from offce.policies.policy import Policy
 from offce.problems.finite import FiniteProblem
-from offce.types import Floats
 
 
 @dataclass(frozen=True)

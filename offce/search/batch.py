@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
+from offce.common.types import Count, Floats, Fraction, Rate
 from offce.search.driver import Optimizer, worst_if_nonfinite
 from offce.search.mixture import Gaussian, MixtureSampler
 from offce.search.region import Region
-from offce.types import Count, Floats, Fraction, Rate
 
 
 class BatchCrossEntropy(Optimizer):

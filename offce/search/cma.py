@@ -3,9 +3,9 @@
 import numpy as np
 from cmaes import CMA
 
+from offce.common.types import Count, Floats, Positive
 from offce.search.driver import Optimizer
 from offce.search.region import Region
-from offce.types import Count, Floats, Positive
 
 
 class CMAES(Optimizer):

@@ -14,11 +14,11 @@ import math
 
 import numpy as np
 
-from offce.compiled import kernel
+from offce.common.types import Count, Floats, Fraction, NonNegative, Probability, Rate
+from offce.kernels.compiled import kernel
 from offce.search.driver import Optimizer, worst_if_nonfinite
 from offce.search.mixture import Gaussian, MixtureSampler
 from offce.search.region import Region
-from offce.types import Count, Floats, Fraction, NonNegative, Probability, Rate
 
 STRIDE = 16  # steps between chances to update: the shortest batch, and one block of the LSTD kernel
 MIN_ELITES = 10
@@ -74,19 +74,10 @@ class CrossEntropy(Optimizer):
         return self._candidates
 
     def tell(self, scores: Floats) -> None:
+        trackers = self._recent, self._ranked, self._shift, self._scatter
+        levels = self._elite_fraction, self._previous_threshold, self._comparison, self._comparison_rate
         new_elites, self._threshold, self._comparison = _track(
-            self._candidates,
-            worst_if_nonfinite(scores),
-            self._model.mean,
-            self._steps,
-            self._recent,
-            self._ranked,
-            self._shift,
-            self._scatter,
-            self._elite_fraction,
-            self._previous_threshold,
-            self._comparison,
-            self._comparison_rate,
+            self._candidates, worst_if_nonfinite(scores), self._model.mean, self._steps, trackers, levels
         )
         self._elites += new_elites
         self._steps += len(scores)
@@ -135,16 +126,12 @@ def _track(
     scores: Floats,
     mean: Floats,
     steps: int,
-    recent: Floats,
-    ranked: Floats,
-    shift: Floats,
-    scatter: Floats,
-    elite_fraction: float,
-    previous_threshold: float,
-    comparison: float,
-    comparison_rate: float,
+    trackers: tuple[Floats, ...],
+    levels: tuple[float, ...],
 ) -> tuple[int, float, float]:
     """`recent` is a ring of the last scores, and `ranked` the same scores in rising order."""
+    recent, ranked, shift, scatter = trackers
+    elite_fraction, previous_threshold, comparison, comparison_rate = levels
     window, dimension = len(recent), len(mean)
     elites, threshold = 0, -np.inf
     for n in range(len(scores)):

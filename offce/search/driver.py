@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from offce.types import Floats
+from offce.common.types import Floats
 
 CHECKPOINT_GROWTH = 1.25  # the answer is noted each time the evaluation count grows by this factor
 

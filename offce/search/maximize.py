@@ -7,11 +7,11 @@ from numbers import Integral
 import numpy as np
 from numpy.typing import ArrayLike
 
-from offce.errors import InputError
+from offce.common.errors import InputError
+from offce.common.types import Floats
 from offce.search.cross_entropy import CrossEntropy
 from offce.search.driver import search
 from offce.search.region import Region
-from offce.types import Floats
 
 
 @dataclass(frozen=True)
@@ -38,6 +38,9 @@ def maximize(
 
     Only the order of f's values matters. `stop_reason` is budget, converged, plateau, diverged or no_finite_score.
     The answer is the search's last mean or, if f is not finite there, the best point seen.
+
+    >>> offce.maximize(lambda w: -((w - 3) ** 2).sum(), mean=[0, 0], std=1).w.round(3)
+    array([3., 3.])
     """
     for name, number, least in (("budget", budget, 1), ("seed", seed, 0)):
         if not isinstance(number, Integral) or number < least:

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from offce.compiled import kernel
+from offce.common.types import Floats
+from offce.kernels.compiled import kernel
 from offce.search.region import Region
-from offce.types import Floats
 
 ROUNDING = 1e-12  # a negative eigenvalue this small, relative to the largest, is not counted as a repair
 
@@ -51,32 +51,21 @@ class MixtureSampler:
     """Draw number j depends on the seed and on j, not on how the draws are cut into batches."""
 
     def __init__(self, region: Region, rng: np.random.Generator) -> None:
-        self._region = region
+        self._region = np.array([region.mean, region.std, region.low, region.high])
         self._normals, self._coins = rng.spawn(2)
 
     def draw(self, model: Gaussian, weight: float, count: int) -> Floats:
         """`count` rows, clipped to the region's box."""
-        region = self._region
-        draws = self._normals.standard_normal((count, region.dimension))
+        draws = self._normals.standard_normal((count, len(model.mean)))
         coins = self._coins.random(count)
-        _transform(draws, coins, weight, model.mean, model.root, region.mean, region.std, region.low, region.high)
+        _transform(draws, coins, weight, model.mean, model.root, self._region)
         return draws
 
 
 @kernel
-def _transform(
-    draws: Floats,
-    coins: Floats,
-    weight: float,
-    mean: Floats,
-    root: Floats,
-    first_mean: Floats,
-    first_std: Floats,
-    low: Floats,
-    high: Floats,
-) -> None:
+def _transform(draws: Floats, coins: Floats, weight: float, mean: Floats, root: Floats, region: Floats) -> None:
     # Loops, because a BLAS product may round differently for different batch sizes.
-    count, dimension = draws.shape
+    (count, dimension), (first_mean, first_std, low, high) = draws.shape, region
     normal = np.empty(dimension)
     for n in range(count):
         for i in range(dimension):

@@ -5,10 +5,10 @@ import math
 import numpy as np
 from scipy.special import softmax
 
+from offce.common.types import Count, Floats, Fraction, NonNegative, Positive, Rate
 from offce.search.driver import Optimizer, worst_if_nonfinite
 from offce.search.mixture import Gaussian, MixtureSampler
 from offce.search.region import Region
-from offce.types import Count, Floats, Fraction, NonNegative, Positive, Rate
 
 
 class MRAS(Optimizer):

@@ -15,11 +15,11 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from offce.compiled import kernel
+from offce.common.types import Count, Floats, Fraction, NonNegative, Positive, Probability, Rate
+from offce.kernels.compiled import kernel
 from offce.search.driver import Optimizer, worst_if_nonfinite
 from offce.search.mixture import Gaussian, MixtureSampler
 from offce.search.region import Region
-from offce.types import Count, Floats, Fraction, NonNegative, Positive, Probability, Rate
 
 Schedule = Probability | Literal["1/n"]  # a constant, or one over the number of model updates
 OVERFLOW = 1e150  # a tracker this large cannot be squared
@@ -89,7 +89,7 @@ class PaperCrossEntropy(Optimizer):
     def tell(self, scores: Floats) -> None:
         """A batch ends before the model can change, so only its last step can update it."""
         rates = float(self._rate), float(self._elite_fraction), float(self._comparison_rate), float(self._shape)
-        before, overflowed = _track(self._candidates, worst_if_nonfinite(scores), self._trackers, *rates)
+        before, overflowed = _track(self._candidates, worst_if_nonfinite(scores), self._trackers, rates)
         if overflowed:
             self.stop_reason = "overflow"
             return
@@ -132,16 +132,9 @@ class PaperCrossEntropy(Optimizer):
 
 
 @kernel
-def _track(
-    candidates: Floats,
-    scores: Floats,
-    trackers: Trackers,
-    rate: float,
-    elite_fraction: float,
-    comparison_rate: float,
-    shape: float,
-) -> tuple[Trackers, bool]:
+def _track(candidates: Floats, scores: Floats, trackers: Trackers, rates: tuple[float, ...]) -> tuple[Trackers, bool]:
     """Take the steps in place. Returns the trackers as they were before the last step, and whether they overflowed."""
+    rate, elite_fraction, comparison_rate, shape = rates
     (steps, dimension), (levels, centre, scatter), before = candidates.shape, trackers, trackers
     for n in range(steps):
         if n == steps - 1:

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from offce.errors import InputError, finite_array
-from offce.types import Floats
+from offce.common.errors import InputError, finite_array
+from offce.common.types import Floats
 
 
 @dataclass(frozen=True)

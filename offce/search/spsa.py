@@ -5,9 +5,9 @@ g = (J(w + c_k Δ) - J(w - c_k Δ)) / (2 c_k Δ)     w += a_k g     a_k = a / (k
 
 import numpy as np
 
+from offce.common.types import Count, Floats, Positive
 from offce.search.driver import Optimizer
 from offce.search.region import Region
-from offce.types import Count, Floats, Positive
 
 STEP_DECAY, PERTURBATION_DECAY = 0.602, 0.101
 PILOT_PAIRS = 8

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from offce.common.types import Floats
 from offce.search.driver import Optimizer, worst_if_nonfinite
 from offce.search.region import Region
-from offce.types import Floats
 
 MAX_CLIMBS = 30
 

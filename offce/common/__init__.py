@@ -1,0 +1,1 @@
+"""What every layer uses: errors, types, array helpers, matching of names, and safe writing of files."""

@@ -1,0 +1,53 @@
+"""Array helpers that NumPy lacks."""
+
+from collections.abc import Mapping
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from offce.common.types import Flags, Floats, Ints
+
+Number = TypeVar("Number", np.float64, np.int64)
+
+
+def distinct_rows(rows: NDArray[Number]) -> tuple[NDArray[Number], Ints]:
+    """The distinct rows in sorted order, and each row's place among them. Far quicker than np.unique(axis=0)."""
+    order = np.lexsort(rows.T[::-1])
+    ordered = rows[order]
+    new = np.append(True, (ordered[1:] != ordered[:-1]).any(axis=1))
+    place = np.empty(len(rows), np.int64)
+    place[order] = np.cumsum(new) - 1
+    return ordered[new], place
+
+
+def thinned(rows: NDArray[Any], most: int) -> NDArray[Any]:
+    """At most `most` of the rows, evenly spaced."""
+    return rows[:: 1 + len(rows) // most]
+
+
+def scales_of(rows: NDArray[Any]) -> Floats:
+    """Each column's standard deviation, or 1 if it is constant."""
+    return np.where(np.ptp(rows, axis=0) > 0, rows.std(axis=0), 1.0)
+
+
+def leaves(value: Any) -> list[Any]:
+    """The arrays inside nested dicts and tuples, as in a Gymnasium observation. A dict's are in order of key."""
+    if isinstance(value, Mapping):
+        value = tuple(value[key] for key in sorted(value))
+    return [leaf for part in value for leaf in leaves(part)] if isinstance(value, tuple) else [value]
+
+
+def alternate_stretches(count: int) -> Flags:
+    """Every other one of 20 stretches of rows: a half that sees each period, yet is seldom beside the other half."""
+    return np.arange(count) * 20 // count % 2 == 0
+
+
+def solve_each(matrices: Floats, vectors: Floats) -> Floats:
+    """Solve (n, k, k) systems for (n, k) right-hand sides. A singular one gives NaN and spares the others."""
+    try:
+        return np.asarray(np.linalg.solve(matrices, vectors[..., None])[..., 0], dtype=np.float64)
+    except np.linalg.LinAlgError:
+        if len(matrices) == 1:
+            return np.full_like(vectors, np.nan)
+        return np.vstack([solve_each(a[None], b[None]) for a, b in zip(matrices, vectors, strict=True)])

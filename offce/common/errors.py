@@ -1,0 +1,73 @@
+"""The one exception that means "the input is wrong", and checks that raise it."""
+
+import os
+import sys
+from collections.abc import Callable, Iterable, Mapping
+from difflib import get_close_matches
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from offce.common.types import Floats
+
+
+class InputError(ValueError):
+    """Bad input. The message names the cause and the fix, and commands print it without a traceback."""
+
+
+def finite_array(name: str, values: ArrayLike) -> Floats:
+    """A fresh C-ordered float array, so that kernels see one kind of array."""
+    try:
+        array = np.array(values, dtype=np.float64, order="C")
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be an array of numbers") from None
+    if not np.isfinite(array).all():
+        raise InputError(f"{name} holds NaN or infinite values; remove or replace them")
+    return array
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    """The end of an "unknown name" message."""
+    names = sorted(choices)
+    if close := get_close_matches(word, names, n=1, cutoff=0.7):
+        return f"did you mean {close[0]}?"
+    return f"choose from {', '.join(names)}" if names else "remove it"
+
+
+def wrong_value(fault: Mapping[str, Any]) -> InputError:
+    """The error for an argument that pydantic refused."""
+    where = fault["loc"][0] if isinstance(fault["loc"][0], str) else f"argument {fault['loc'][0] + 1}"
+    return InputError(f"{where} is wrong: {fault['msg']} (got {fault['input']!r:.60})")
+
+
+def refuse_newer(path: object, version: object, newest: int) -> None:
+    """Stop at a file whose format only a later offce knows."""
+    if isinstance(version, int) and version > newest:
+        raise InputError(f"{path} has format version {version}, newer than this offce reads; upgrade offce")
+
+
+def exit_status(command: Callable[[], int]) -> int:
+    """Run a command so that bad input (2), Ctrl-C (130) and a closed pipe (141) end it without a traceback."""
+    try:
+        status = command()
+        sys.stdout.flush()
+    except InputError as error:
+        print("error:", *str(error).splitlines(), file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("interrupted", file=sys.stderr)
+        return 130
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python complains as it flushes at exit
+        return 141
+    return status
+
+
+def optional(package: str) -> Any:
+    """Import a package that offce does not install, or say how to get it."""
+    try:
+        return import_module(package)
+    except ImportError:
+        raise InputError(f"this needs the package {package}; pip install {package}") from None

@@ -1,0 +1,1 @@
+"""`fit` and `evaluate`: the candidates, the choice among them, and the fit's folder."""

@@ -1,0 +1,45 @@
+"""A fit's folder: policy.json, result.json and report.html. docs/formats.md describes it."""
+
+from dataclasses import fields
+from itertools import count
+from pathlib import Path
+
+from offce.common.errors import InputError
+from offce.common.files import json_text, write_whole
+from offce.common.version import VERSION
+from offce.logs.describe import described
+from offce.policies.policy import policy_json
+from offce.verdicts.verdict import Result, Verdict
+
+FORMAT_VERSION = 1
+FILES = "result.json", "policy.json", "report.html"
+
+
+def result_json(result: Result) -> str:
+    verdict = {field.name: getattr(result, field.name) for field in fields(Verdict)}
+    about = {"format": "offce-result", "format_version": FORMAT_VERSION, "offce_version": VERSION}
+    return json_text(about | verdict | {"settings": result.settings, "log": described(result.log)})
+
+
+def refuse_foreign(folder: Path) -> None:
+    """Before the search, so that it is not wasted."""
+    if any(path.is_file() for path in (folder, *folder.parents)):
+        raise InputError(f"{folder} is a file, or is inside one; give --out a folder")
+    result = folder / "result.json"
+    ours = result.is_file() and b'"offce-result"' in result.read_bytes()[:100]
+    for name in FILES:
+        if (folder / name).exists() and not ours:
+            raise InputError(f"{folder} has a {name} that no fit wrote; choose another folder")
+
+
+def write_fit(folder: Path, result: Result, report: str) -> Path | None:
+    """An earlier fit with a different policy is kept in a folder inside this one, which is returned."""
+    policy, earlier, aside = policy_json(result.policy), folder / "policy.json", None
+    if earlier.is_file() and earlier.read_bytes() != policy.encode():
+        aside = next(path for number in count(1) if not (path := folder / f"earlier-{number}").exists())
+        for path in (folder / name for name in FILES):
+            if path.is_file():
+                write_whole(aside / path.name, path.read_bytes())
+    for name, content in zip(FILES, (result_json(result), policy, report), strict=True):
+        write_whole(folder / name, content)
+    return aside

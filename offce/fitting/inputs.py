@@ -1,0 +1,85 @@
+"""Checking and reading what a user passes to `fit` and `evaluate`."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import wraps
+from typing import Any, Literal, ParamSpec
+
+from pydantic import ConfigDict, ValidationError, validate_call
+from threadpoolctl import threadpool_limits
+
+from offce.common.errors import InputError, wrong_value
+from offce.logs.log import Log
+from offce.logs.options import ReadOptions
+from offce.logs.read import log_of
+from offce.policies.for_log import Kind
+from offce.policies.policy import Policy
+from offce.tables.sources import load_table
+from offce.task import Objective, Performance
+from offce.verdicts.verdict import Result
+
+Arguments = ParamSpec("Arguments")
+Choice = Literal["auto"] | Kind
+GAMMA = 0.99
+SEARCH_STREAM, VERDICT_STREAM = 1, 2  # a seed's independent streams of random numbers
+
+
+@dataclass(frozen=True)
+class Request:
+    """The arguments of `offce.fit` that shape the task. offce.problems.logged describes the last three."""
+
+    gamma: float
+    performance: Performance
+    start_states: Any
+    policy: Choice
+    features: Choice
+    scale: float = 1.0
+    spread: float = 2.0
+    bound: float = 30.0
+
+    def __post_init__(self) -> None:
+        if isinstance(self.start_states, str) and self.start_states not in ("visited", "first"):
+            raise InputError(f"start_states must be 'visited', 'first' or rows of states, not {self.start_states!r}")
+        Objective(self.performance)  # a wrong name is refused before any log is read
+
+    def settings(self, seed: int) -> dict[str, Any]:
+        """As result.json shows them."""
+        function = self.performance
+        name = function if isinstance(function, str) else getattr(function, "__name__", "a Python function")
+        starts = self.start_states if isinstance(self.start_states, str) else "given"
+        return {"gamma": self.gamma, "seed": seed, "performance": name, "start_states": starts}
+
+
+def checked_call(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """Check a function's arguments against its annotations, and run it on one thread."""
+    checked = validate_call(config=ConfigDict(arbitrary_types_allowed=True, allow_inf_nan=False))(function)
+
+    @wraps(function)
+    def call(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Result:
+        try:
+            with threadpool_limits(1):  # a sum split over threads rounds differently
+                return checked(*arguments, **keywords)
+        except ValidationError as error:
+            if error.title != function.__qualname__:
+                raise
+            raise wrong_value(error.errors()[0]) from None
+
+    return call
+
+
+def as_log(source: Any, columns: dict[str, Any], gamma: float, policy: Policy | None) -> Log:
+    """Read `source` unless it is a Log already. A `policy` supplies the columns that the user did not name."""
+    options = ReadOptions.checked(ReadOptions.implied_by(gamma) | columns)
+    if isinstance(source, Log):
+        if columns:
+            raise InputError(f"this log is already read, so pass {next(iter(columns))} to read_log instead")
+        return source
+    table = load_table(source, options)
+    if policy is not None:  # the policy knows its own columns
+        for role, names in (("state", policy.state_names), ("action", policy.action_names)):
+            if getattr(options, role) is None and names and all(table.find(name) for name in names):
+                setattr(options, role, list(names))
+        options.action_kind = options.action_kind or ("labels" if policy.actions else "continuous")
+        named = zip(policy.state_names, policy.state_categories, strict=False)
+        options.categorical = options.categorical or [name for name, names in named if names and table.find(name)]
+    return log_of(table, options)

@@ -1,0 +1,1 @@
+"""Compiled numerics on plain arrays, for a block of candidate policies at once."""

@@ -1,0 +1,40 @@
+"""What every learner takes and returns."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from offce.common.types import Floats
+from offce.logs.log import Log
+from offce.policies.policy import Policy
+from offce.task import Task
+
+
+@dataclass(frozen=True)
+class Point:
+    """Where a learner stood part-way. `estimate` is its own opinion of the policy, or NaN if it had none."""
+
+    evaluations: int
+    seconds: float
+    policy: Policy
+    estimate: float
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """The answer is the last point of `curve`. `values` gives its estimated value at any states, if it has one."""
+
+    curve: list[Point]
+    stop_reason: str
+    diagnostics: dict[str, float] = field(default_factory=dict)
+    values: Callable[[Floats], Floats] | None = None
+    evaluator: str | None = None
+
+
+class Learner(ABC):
+    """Is handed a log and never the problem, so it cannot look at the model."""
+
+    @abstractmethod
+    def learn(self, task: Task, log: Log, rng: np.random.Generator) -> Outcome: ...

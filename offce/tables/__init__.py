@@ -1,0 +1,1 @@
+"""Any file in, a table of named columns out. No column has a meaning yet."""

@@ -1,0 +1,129 @@
+"""From a file, a folder or an object in memory to a Table. A file's format is told by its content, not its name."""
+
+import bz2
+import gzip
+import io
+import lzma
+import re
+import zipfile
+from collections.abc import Callable, Mapping
+from mmap import ACCESS_READ, mmap
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+
+from offce.common.categories import natural_order
+from offce.common.errors import InputError, optional
+from offce.tables import formats
+from offce.tables.delimited import Content, as_utf8, read_delimited
+from offce.tables.options import FileOptions
+from offce.tables.table import Table
+
+DECOMPRESSORS: dict[bytes, Callable[[Any], Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh": bz2.open,
+    b"\xfd7zXZ": lzma.open,
+    b"\x28\xb5\x2f\xfd": lambda stream: pa.CompressedInputStream(stream, "zstd"),
+}
+SHARD = re.compile(r"[^._].*\.(parquet|pq|csv|tsv|jsonl?|ndjson)(\.(gz|bz2|xz|zst))?", re.IGNORECASE)
+CHUNK = 1 << 24
+
+
+def load_table(source: Any, options: FileOptions) -> Table:
+    notes: list[str] = []
+    if isinstance(source, pd.DataFrame):
+        return Table(formats.with_index(source), notes, options.decimal)
+    if isinstance(source, Mapping):
+        return Table(formats.from_arrays(source, notes), notes, options.decimal)
+    if hasattr(source, "iterate_episodes"):
+        return Table(formats.from_episodes(map(vars, source.iterate_episodes())))
+    if not isinstance(source, str | PathLike):
+        raise InputError(f"cannot read a {type(source).__name__}; pass a path, a DataFrame or a Minari data set")
+    path = Path(source).expanduser()
+    try:
+        return _folder(path, options) if path.is_dir() else _file(path, options)
+    except InputError as error:
+        raise InputError(f"cannot read {path}: {error}") from None
+    except (FileNotFoundError, PermissionError, NotADirectoryError) as error:
+        raise InputError(f"cannot read {path}: {error.strerror}; check the path") from None
+    except Exception as error:  # each format's library has its own ways to say that a file is damaged
+        fault = " ".join(f"{type(error).__name__}: {error}".split())[:160]
+        raise InputError(f"cannot read {path}: it is damaged or cut short ({fault}); save it again") from error
+
+
+def _folder(path: Path, options: FileOptions) -> Table:
+    for data in (path, path / "data"):  # a Minari data set
+        if (data / "main_data.hdf5").exists():
+            return _file(data / "main_data.hdf5", options)
+        if (data / "metadata.json").exists() and any(data.glob("0/part-*")):
+            return load_table(optional("minari").MinariDataset(data), options)
+    shards = [shard for shard in path.rglob("*") if SHARD.fullmatch(shard.name) and shard.is_file()]
+    if not shards:
+        raise InputError("the folder holds no Parquet, CSV or JSON files; name a file")
+    shards.sort(key=lambda shard: natural_order(str(shard)))
+    tables, size = [], 0
+    for shard in shards:
+        table = load_table(shard, options)
+        # A folder named like episode=3 holds a column of its files.
+        parts = dict(part.split("=", 1) for part in shard.relative_to(path).parent.parts if "=" in part)
+        table.frame = table.frame.assign(**{name: value for name, value in parts.items() if name not in table.names})
+        tables.append(table)
+        if set(table.names) != set(tables[0].names):
+            raise InputError(f"{shard.name} and {shards[0].name} have different columns; name one file")
+        formats.refuse_size(size := size + table.frame.memory_usage().sum(), options.max_megabytes)
+    notes = [f"Read {len(shards)} files in order of name.", *dict.fromkeys(n for table in tables for n in table.notes)]
+    return Table(pd.concat([table.frame for table in tables]), notes, tables[0].decimal)
+
+
+def _file(path: Path, options: FileOptions) -> Table:
+    limit = options.max_megabytes
+    formats.refuse_size(path.stat().st_size, limit)
+    with path.open("rb") as stream:
+        mapped = path.is_file() and path.stat().st_size > CHUNK  # which spares a large file one copy
+        content = mmap(stream.fileno(), 0, access=ACCESS_READ) if mapped else _bounded(stream, limit)
+    for magic, opener in DECOMPRESSORS.items():
+        if content[:8].startswith(magic):
+            content = _bounded(opener(io.BytesIO(content)), limit)
+    return _table(content, options, unzip=True)
+
+
+def _table(content: Content, options: FileOptions, unzip: bool) -> Table:
+    notes: list[str] = []
+    if content[:8].startswith(b"PK\x03\x04"):
+        archive = zipfile.ZipFile(io.BytesIO(content))
+        formats.refuse_size(sum(member.file_size for member in archive.infolist()), options.max_megabytes)
+        names = [name for name in archive.namelist() if not re.search(r"/$|__MACOSX|(^|/)\.", name)]
+        if "xl/workbook.xml" in names:
+            frame = formats.read_workbook(bytes(content), options.sheet, notes)
+        elif all(name.endswith(".npy") for name in names):
+            frame = formats.read_npz(bytes(content), notes)
+        elif len(names) == 1 and unzip:
+            return _table(archive.read(names[0]), options, unzip=False)
+        else:
+            raise InputError(f"the archive holds {len(names)} files; unpack it, and name one file or their folder")
+    elif content[:8].startswith(b"PAR1"):
+        frame = formats.read_parquet(bytes(content), options.max_megabytes)
+    elif content[:8].startswith(b"\x89HDF"):
+        frame = formats.read_hdf5(bytes(content), options.max_megabytes, notes)
+    elif re.match(rb"\x80[\x02-\x05]", content):
+        raise InputError("it is a pickle, which can run code when opened; save it as CSV or Parquet")
+    elif content[:8].startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError("it is an old or a locked Excel file; save it as xlsx or CSV")
+    elif not re.search(rb"\S", content := as_utf8(content, options.encoding, notes)):
+        raise InputError("it is empty; it needs a header row and a row for each step")
+    elif re.match(rb'\s*((#|//|```).*+\s++){0,20}(\{\s*["}]|\[\s*[{\[\]])', content):
+        frame = formats.read_json(bytes(content))
+    else:
+        return read_delimited(content, options.decimal, notes)
+    return Table(frame, notes, options.decimal)
+
+
+def _bounded(stream: Any, limit: int) -> bytes:
+    chunks, size = [], 0
+    while chunk := stream.read(CHUNK):
+        chunks.append(chunk)
+        formats.refuse_size(size := size + len(chunk), limit)
+    return b"".join(chunks)

@@ -1,0 +1,95 @@
+"""A policy's held-out values and advantage where actions are continuous, so that ratios are of no use."""
+
+import numpy as np
+
+from offce.common.arrays import alternate_stretches, thinned
+from offce.common.types import Flags, Floats, Ints
+from offce.learn import bumps
+from offce.logs.log import Log
+from offce.policies.features import has_bumps, pair_products
+from offce.policies.for_log import action_units, features_for
+from offce.policies.gaussian import LinearGaussian
+from offce.policies.policy import Policy
+from offce.task import Task
+from offce.verdicts.bootstrap import Resamples
+
+FOREST_ROWS, SURE = 6000, 3.0  # a misfit counts once it is this many standard errors above none
+Reading = tuple[Floats, bool, dict[str, float]]  # values (states, 1 + resamples); whether they converge; diagnostics
+
+
+class HeldOutActionValue:
+    """LSTD-Q, with ψ quadratic in the action. Values are at the start states, or else at these `rows` of the log."""
+
+    def __init__(self, task: Task, log: Log, policy: Policy, rows: Ints, resamples: Resamples) -> None:
+        self._task, self._log, self._policy, self._resamples = task, log, policy, resamples
+        self._units, (self._centre, self._scale) = features_for(log, "linear"), action_units(log)
+        self._actions, starts = (log.actions - self._centre) / self._scale, task.objective.start_states
+        self._taken, self._ours = self._psi(log.states, self._actions), self._expected(log.states)
+        self._onward = task.gamma * self._expected(log.next_states) * ~log.terminated[:, None]
+        self._counted = self._ours[rows] if starts is None else self._expected(starts)
+
+    def reading(self, there: Floats, x: Floats, hand_back: float) -> Reading:
+        """Once control is handed back, the next state has the behaviour policy's value `there` @ x."""
+        log, share = self._log, hand_back / (1 + hand_back)
+        differences, handed = self._taken - (1 - share) * self._onward, share * self._task.gamma * there
+        targets, shifts = log.rewards + handed @ x[:, 0], self._taken.T @ handed @ (x - x[:, :1])
+        theta, condition = self._resamples.solve(self._taken, differences, targets, shifts)
+        inputs = np.hstack([self._units(log.states), self._actions])
+        misfit = _predictable_size(inputs, targets - differences @ theta[:, 0])
+        return self._counted @ theta, True, {"condition_number": condition, "misfit": misfit}
+
+    def advantage(self, returns: Floats) -> Floats:
+        """By a regression of the returns on ψ."""
+        return (self._ours - self._taken).mean(axis=0) @ self._resamples.solve(self._taken, self._taken, returns)[0]
+
+    def share_outside_data(self) -> float:
+        """Of actions more than three residual deviations from the log's usual one there, by a line or a forest."""
+        states, actions = thinned(self._log.states, FOREST_ROWS), thinned(self._actions, FOREST_ROWS)
+        units = self._units(states)
+        seen, by_forest = _predicted(units, actions)
+        by_line = units[~seen] @ np.linalg.lstsq(units[seen], actions[seen])[0]
+        usual = min(by_line, by_forest, key=lambda guess: np.mean((actions[~seen] - guess) ** 2))
+        ours = self._mean_actions(states[~seen])
+        return float((np.abs(ours - usual) > 3 * (actions[~seen] - usual).std(axis=0) + 1e-9).any(axis=1).mean())
+
+    def _psi(self, states: Floats, actions: Floats) -> Floats:
+        if has_bumps(self._task.features()):
+            return bumps.action_features(self._task.features()(states), actions)
+        return pair_products(np.hstack([self._units(states), actions]))
+
+    def _expected(self, states: Floats) -> Floats:
+        """ψ's mean under the policy. Its noise adds the same everywhere: half a second difference for each output."""
+        moves = np.diag(self._gaussian.split(self._policy.w)[1] / self._scale)
+        up, down, still = (self._psi(states[[0] * len(moves)], sign * moves) for sign in (1, -1, 0))
+        return self._psi(states, self._mean_actions(states)) + ((up + down) / 2 - still).sum(axis=0)
+
+    def _mean_actions(self, states: Floats) -> Floats:
+        features = self._gaussian.features(self._task.recoded(states, self._policy))
+        means = self._gaussian.clipped(features @ self._gaussian.split(self._policy.w)[0].T)
+        return (means - self._centre) / self._scale
+
+    @property
+    def _gaussian(self) -> LinearGaussian:
+        assert isinstance(self._policy.policy_class, LinearGaussian)
+        return self._policy.policy_class
+
+
+def _predictable_size(inputs: Floats, errors: Floats) -> float:
+    """The root mean square of the part of these Bellman errors that a forest predicts. With the right ψ it is 0."""
+    inputs, errors = thinned(inputs, FOREST_ROWS), thinned(errors, FOREST_ROWS)
+    if not np.abs(errors).max() < 1e30:
+        return np.inf
+    seen, predicted = _predicted(inputs, errors)
+    products = predicted * errors[~seen]
+    if products.mean() <= SURE * products.std() / np.sqrt(len(products)):
+        return 0.0
+    return float(products.mean() / np.sqrt(np.mean(predicted**2)))
+
+
+def _predicted(inputs: Floats, targets: Floats) -> tuple[Flags, Floats]:
+    """The rows on which a forest was grown, and what it predicts for the others."""
+    from sklearn.ensemble import ExtraTreesRegressor  # slow to import, and most logs never need it
+
+    seen = alternate_stretches(len(targets))
+    forest = ExtraTreesRegressor(20, min_samples_leaf=5, random_state=0).fit(inputs[seen], targets[seen].squeeze())
+    return seen, forest.predict(inputs[~seen]).reshape(targets[~seen].shape)

@@ -1,0 +1,35 @@
+"""Cutting a log into parts that are nearly independent of each other."""
+
+import numpy as np
+
+from offce.common.types import Flags, Ints
+from offce.logs.log import Log
+
+STRETCHES = 20  # dealt in turn to the two halves, so that each sees every period of the log
+MIN_BLOCKS, MAX_BLOCKS = 8, 100
+MIN_ROWS = 40
+
+
+def halves_of(log: Log, gamma: float) -> list[Flags]:
+    """Which rows are in each of two halves. There are none if either would be too short to judge a policy by."""
+    first = blocks_of(log, gamma, STRETCHES) % 2 == 0
+    return [] if first.all() or any(too_short(log.subset(half), gamma) for half in (first, ~first)) else [first, ~first]
+
+
+def horizon_of(log: Log, gamma: float) -> float:
+    """About how many steps ahead an action matters."""
+    return 1 / max(1 - gamma, float(log.terminated.mean()), 1 / len(log))
+
+
+def too_short(log: Log, gamma: float) -> bool:
+    return len(log) < MIN_ROWS or blocks_of(log, gamma, MAX_BLOCKS).max() + 1 < MIN_BLOCKS
+
+
+def blocks_of(log: Log, gamma: float, most: int) -> Ints:
+    """Contiguous blocks, each at least a horizon long. A cut moves to the end of an episode if one is near."""
+    length = max(len(log) / most, horizon_of(log, gamma))
+    cuts = (np.arange(1, int(len(log) / length)) * length).astype(np.int64)
+    starts = np.flatnonzero(log.episode_ends) + 1
+    following = starts[np.searchsorted(starts, cuts)]
+    cuts = np.unique(np.where(following - cuts <= length, following, cuts))
+    return np.searchsorted(cuts[cuts < len(log)], np.arange(len(log)), side="right").astype(np.int64)

@@ -1,0 +1,1 @@
+"""The `offce` command: its arguments, and what each subcommand does."""

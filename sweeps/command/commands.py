@@ -1,0 +1,130 @@
+"""What each `offce` command does. The keywords are the flags that were given."""
+
+import sys
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from rich.console import Console
+
+import offce
+from offce.common.errors import InputError
+from offce.common.files import csv_text, json_text, write_whole
+from offce.logs.describe import described, reading_lines
+from offce.logs.options import ReadOptions
+from offce.logs.states import read_state_rows
+from offce.policies.features import Lookup
+from offce.policies.policy import Policy
+
+SHOWN_LINES = 12
+
+
+def inspect(log: str, json: bool, **columns: Any) -> None:
+    read = offce.read_log(log, **columns)
+    facts = described(read)
+    if json:
+        print(json_text({"format_version": 1} | facts))
+        return
+    _say(*reading_lines(read), "")
+    for kind in ("states", "actions"):
+        for name, summary in facts[kind].items():
+            _say(f"{kind[:-1]} {name}: {_summary_text(summary)}")
+    _say(f"reward: {_summary_text(facts['reward'])}", f"propensities: {facts['propensities']}")
+
+
+def fit(log: str, out: Path, **options: Any) -> None:
+    from analysis.fit_report import report_page
+    from offce.fitting.folder import refuse_foreign, write_fit
+
+    refuse_foreign(out)
+    _read_start_states(log, options, None)
+    with Console(stderr=True, markup=False).status("Starting") as status:
+        result = offce.fit(log, progress=status.update, **options)
+    aside = write_fit(out, result, report_page(result, Path(log).name))
+    _say(*reading_lines(result.log), "", *result.headline(), *result.reasons, "")
+    _say(f"Policy: {out / 'policy.json'}", f"Report: {out / 'report.html'}")
+    if aside:
+        _say(f"The fit that was there before is now in {aside}")
+
+
+def evaluate(policy_file: str, log: str, json: bool, **options: Any) -> None:
+    from offce.fitting.folder import result_json
+
+    policy = offce.load_policy(policy_file)
+    _read_start_states(log, options, policy)
+    result = offce.evaluate(policy, log, **options)
+    if json:
+        print(result_json(result))
+    else:
+        _say(*reading_lines(result.log), "", *result.headline(), *result.reasons)
+
+
+def act(policy_file: str, states: str, seed: int, probabilities: bool, **columns: Any) -> None:
+    policy = offce.load_policy(policy_file)
+    rows, notes = read_state_rows(states, policy.state_names, policy.state_categories, ReadOptions.checked(columns))
+    known = ~pd.isna(rows).any(axis=1)
+    if policy.origin and policy.origin.evidence == "unproven":
+        notes.append("This policy is unproven: its log did not show it to be better than the logged behaviour.")
+    if not known.any():
+        raise InputError(f"no row of {states} has a whole state; fill in {', '.join(policy.state_names)}")
+    if not known.all():
+        notes.append(f"Rows with a missing value, for which the action is left empty: {(~known).sum():,}.")
+    if isinstance(table_of := policy.policy_class.features, Lookup):
+        unseen = (table_of.places(policy.encoded(rows[known])) < 0).sum()
+        notes += [f"States that the log never had, which get its usual actions: {unseen:,}."] * bool(unseen)
+    chosen = policy.act(rows[known], np.random.default_rng(_natural(seed))).reshape(known.sum(), -1)
+    unnamed = ["action"] if chosen.shape[1] == 1 else [f"action_{i}" for i in range(chosen.shape[1])]
+    table = pd.DataFrame(chosen, np.flatnonzero(known), list(policy.action_names or unnamed), dtype=object)
+    if probabilities:
+        for chances, label in zip(policy.probabilities(rows[known]).T, policy.actions or (), strict=True):
+            table[f"probability_{label}"] = chances
+    for note in notes:
+        print(note, file=sys.stderr)
+    print(csv_text(table.reindex(range(len(rows)))), end="")
+
+
+def example(file: Path, seed: int) -> None:
+    from offce.reservoir import record
+
+    if file.exists():
+        raise InputError(f"{file} already exists; name a new file")
+    log = record(seed=_natural(seed))
+    write_whole(file, csv_text(log))
+    _say(f"Wrote {len(log):,} days to {file}")
+
+
+def _read_start_states(log: str, options: dict[str, Any], policy: Policy | None) -> None:
+    """Replace a file's name in `options` by its states."""
+    if (file := options.get("start_states", "visited")) not in ("visited", "first"):
+        columns = {name: value for name, value in options.items() if name in ReadOptions.model_fields}
+        owner = policy or offce.read_log(log, **columns)
+        try:
+            rows = read_state_rows(file, owner.state_names, owner.state_categories, ReadOptions.checked({}))[0]
+        except InputError as error:
+            wanted = f"--start-states takes a table with the columns {', '.join(owner.state_names)}"
+            raise InputError(f"{str(error).split(';')[0]}; {wanted}") from None
+        if (empty := pd.isna(rows).any(axis=1)).any():
+            raise InputError(f"row {empty.argmax() + 1} of {file} has a missing value; fill it in, or remove the row")
+        options["start_states"] = rows
+
+
+def _natural(seed: int) -> int:
+    if seed < 0:
+        raise InputError(f"--seed must be 0 or more, not {seed}")
+    return seed
+
+
+def _summary_text(summary: dict[str, Any]) -> str:
+    if "counts" not in summary:
+        return "from {min:.4g} to {max:.4g}, mean {mean:.4g}".format(**summary)
+    shown = ", ".join(f"{name} ({count:,})" for name, count in list(summary["counts"].items())[:SHOWN_LINES])
+    return shown + f" and {len(summary['counts']) - SHOWN_LINES:,} more" * (len(summary["counts"]) > SHOWN_LINES)
+
+
+def _say(*lines: str) -> None:
+    """A control character in a user's text is shown, and not obeyed by the terminal."""
+    for line in lines:
+        text = "".join(sign if sign.isprintable() else repr(sign)[1:-1] for sign in line)
+        encoding = sys.stdout.encoding or "utf-8"
+        print(text.encode(encoding, "backslashreplace").decode(encoding))
