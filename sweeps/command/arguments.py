@@ -46,9 +46,7 @@ def parser() -> argparse.ArgumentParser:
 
     fit = command("fit", "find a better policy from a log, and judge it on held-out rows")
     fit.add_argument("log", metavar="LOG", help=LOG_HELP)
-    fit.add_argument(
-        "--out", type=Path, required=True, metavar="DIR", help="for policy.json, result.json and report.html"
-    )
+    fit.add_argument("--out", type=Path, default=Path("fit"), metavar="DIR", help="where results go (default: fit)")
     search = _add_objective(fit, "0.99")
     search.add_argument("--policy", choices=KINDS, help="the policy's features (default: chosen from the log)")
     search.add_argument(

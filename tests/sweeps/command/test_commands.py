@@ -101,7 +101,7 @@ def test_a_logged_sweep_finds_the_policy_that_fit_does(tmp_path, no_figures):
 )
 def test_degenerate_logs(cli, table, status, words):
     table.to_csv("log.csv")
-    got, out, err = cli("fit", "log.csv", "--out", "fit", "--budget", 100)
+    got, out, err = cli("fit", "log.csv", "--budget", 100)
     assert got == status
     assert words in out + err
     assert status or offce.load_policy("fit").origin.evidence == "unproven"
