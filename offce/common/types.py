@@ -1,6 +1,6 @@
 """Array types, and ranges for settings. A sweep checks config values against these annotations."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 from annotated_types import Ge, Gt, Le, Lt
@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Flags = NDArray[np.bool_]
+Array = Any  # of NumPy or of JAX
 
 Count = Annotated[int, Ge(1)]
 Natural = Annotated[int, Ge(0)]

@@ -35,6 +35,19 @@ class PolicyClass(Stored):
     def sample(self, w: Floats, states: Floats, rng: np.random.Generator) -> NDArray[Any]:
         """An action for each state, in the user's own labels or units."""
 
+    @property
+    def labels(self) -> tuple[Label, ...] | None:
+        """What it chooses among, if its action is one label."""
+        return None
+
+    def probabilities(self, w: Floats, states: Floats) -> Floats:
+        """(states, labels)."""
+        raise InputError("continuous actions have no probabilities; ask only for the actions")
+
+    def normal(self, w: Floats, states: Floats) -> tuple[Floats, Floats]:
+        """If its action is amounts: their means, within any limits, and their standard deviations (states, amounts)."""
+        raise InputError(f"a {type(self).__name__} policy has no mean action, so it cannot be scored in this way")
+
     def ratios(self, log: Log) -> Ratios:
         raise InputError(f"a {type(self).__name__} policy has no importance ratios; use the action-value evaluator")
 
@@ -42,12 +55,19 @@ class PolicyClass(Stored):
 class DiscretePolicyClass(PolicyClass):
     actions: tuple[Label, ...]
 
+    @property
+    def labels(self) -> tuple[Label, ...]:
+        return self.actions
+
     @abstractmethod
-    def probabilities(self, w: Floats, states: Floats) -> Floats:
-        """(states, actions)."""
+    def probabilities(self, w: Floats, states: Floats) -> Floats: ...
 
     def sample(self, w: Floats, states: Floats, rng: np.random.Generator) -> NDArray[Any]:
         cumulative = self.probabilities(w, states).cumsum(axis=1)
         chosen = (cumulative[:, :-1] <= rng.random((len(states), 1)) * cumulative[:, -1:]).sum(axis=1)
-        mixed = len({type(action) for action in self.actions}) > 1
-        return np.array(self.actions, dtype=object if mixed else None)[chosen]
+        return label_array(self.actions)[chosen]
+
+
+def label_array(labels: tuple[Label, ...]) -> NDArray[Any]:
+    """An array in which each label keeps its type."""
+    return np.array(labels, dtype=object if len({type(label) for label in labels}) > 1 else None)

@@ -42,6 +42,10 @@ class LinearGaussian(PolicyClass):
         gains, std = self.split(w)
         return self.clipped(self.features(states) @ gains.T + std * rng.standard_normal((len(states), self.outputs)))
 
+    def normal(self, w: Floats, states: Floats) -> tuple[Floats, Floats]:
+        gains, std = self.split(w)
+        return self.clipped(self.features(states) @ gains.T), np.tile(std, (len(states), 1))
+
     def clipped(self, actions: Floats) -> Floats:
         return actions if self.limits is None else np.clip(actions, *np.array(self.limits).T)
 

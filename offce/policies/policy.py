@@ -33,12 +33,10 @@ class Policy:
     @property
     def actions(self) -> list[Label] | None:
         """The labels, in the order of the columns of `probabilities`. None if actions are continuous."""
-        return list(self.policy_class.actions) if isinstance(self.policy_class, DiscretePolicyClass) else None
+        return None if (labels := self.policy_class.labels) is None else list(labels)
 
     def probabilities(self, states: Any) -> Floats:
         """A row for each state and a column for each action."""
-        if not isinstance(self.policy_class, DiscretePolicyClass):
-            raise InputError("continuous actions have no probabilities; ask only for the actions")
         return self.policy_class.probabilities(self.w, self.encoded(states))
 
     def act(self, states: Any, rng: np.random.Generator | int | None = None) -> NDArray[Any]:

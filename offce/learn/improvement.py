@@ -1,0 +1,120 @@
+"""Improving a clone of the behaviour policy inside a model, by an actor and a critic.
+
+In each simulated state two actions are drawn, and both are tried against the same luck. The difference between their
+outcomes r + γ V(s') is then nearly free of noise, and the actor steps along it by PPO's clipped rule. The critic learns
+V from λ-returns. A step is charged for being unfamiliar, and the actor is pulled towards the clone. The pull is
+loosened in stages, and the actor at the end of each is one rung of a ladder.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from offce.common.types import Array, Ints
+from offce.model.ensemble import Study
+from offce.model.training import ADAM, first_moments, first_weights, single
+from offce.model.world import Member, Rules, step_all
+from offce.policies.layers import forward
+
+ROLLOUTS, STEPS = 384, 16  # in one round
+LADDER = ((3.0, 6), (1.0, 6), (0.3, 10), (0.1, 18), (0.01, 50))  # each stage's pull, and its rounds
+WARM_UP = 5  # rounds in which only the critic learns
+RATE, CRITIC_RATE, CLIP, LAMBDA, ENTROPY, CHARGE, TAIL, EPOCHS = 2e-3, 4e-3, 0.2, 0.85, 0.02, 0.25, 0.0, 1
+RESTART, UNIT = 0.5, 1.5
+
+
+class Scales(NamedTuple):
+    """The model's reward r counts as `gain` r + `offset`. The critic's output v stands for `level` + `unit` v."""
+
+    gamma: float
+    gain: float
+    offset: float
+    level: float
+    unit: float
+    restart: float
+
+
+def scales_for(study: Study, gamma: float, sign: int) -> Scales:
+    log = study.log
+    gamma, ending = min(gamma, 0.995), float(log.terminated.mean())
+    horizon = 1 / (1 - gamma * (1 - ending))
+    # Where episodes end, the reward's level matters as well as its spread: ending forgoes it.
+    size = log.rewards.std() + abs(study.reward_shift) * min(2 * ending * horizon, 1.0) * (ending < 1) or 1.0
+    offset = sign * study.reward_shift / size
+    return single(Scales(gamma, sign * study.reward_scale / size, offset, offset * horizon, UNIT * horizon**0.5, RESTART / max(horizon, 50)))
+
+
+def ladder(study: Study, members: Member, clone: Array, rows: Ints, scales: Scales, effort: float, rng: np.random.Generator, advance: Callable[[], None]) -> list[Array]:
+    """The actor's weights at each rung, from the nearest to the clone to the boldest."""
+    rules, critic = study.rules, first_weights(rng, study.network.features.size, 1)
+    learners = [(w, first_moments(w)) for w in (clone, critic)]
+    states, rungs = study.states[rng.choice(rows, ROLLOUTS)], []
+    for stage, (pull, rounds) in enumerate([(0.0, WARM_UP), *LADDER]):
+        rounds = max(round(rounds * effort), 2)
+        for done in range(rounds):
+            left = 1 - done / rounds if stage == len(LADDER) else 1.0
+            fresh = study.states[rng.choice(rows, (STEPS, ROLLOUTS))]
+            luck = rules.heads.noise(rng, STEPS, ROLLOUTS), rules.noise(rng, STEPS, ROLLOUTS), rng.random((STEPS, ROLLOUTS), "f")
+            pace = single((RATE * (left + 0.05) * (stage > 0), CRITIC_RATE * (left + 0.1), pull, ENTROPY * left, CHARGE))
+            learners, states = jax.block_until_ready(_round(rules, members, clone, scales, pace, learners, states, fresh, luck))
+        rungs.append(np.asarray(learners[0][0]))
+        advance()
+    return rungs[1:]
+
+
+@jax.jit
+def _round(rules: Rules, members: Member, clone: Array, scales: Scales, pace: Any, learners: Any, states: Array, fresh: Array, luck: Any) -> Any:
+    (actor, _), (critic, _) = learners
+    rate, critic_rate, pull, entropy, charge = pace
+    heads, coding = rules.heads, rules.coding
+
+    def value(w: Array, inputs: Array) -> Array:
+        return scales.level + scales.unit * forward(w, inputs)[0][:, 0]
+
+    def simulate(states: Array, given: Any) -> Any:
+        fresh, choice, noise, chance = given
+        inputs = coding(states)
+        outputs = forward(actor, inputs)[0]
+        actions = heads.draw(outputs[:, None], choice.swapaxes(0, 1))  # (n, 2, width)
+        both = step_all(rules, members, states.repeat(2, axis=0), actions.reshape(-1, heads.width), noise.repeat(2, axis=0))
+        earned = scales.gain * both.reward + scales.offset - charge * both.unfamiliarity
+        outcomes = (earned + scales.gamma * (1 - both.end) * value(critic, coding(both.state))).reshape(-1, 2)
+        restart = chance < both.end[::2] + scales.restart
+        kept = inputs, actions, heads.log_likelihood(outputs[:, None], actions), outcomes, value(critic, inputs)
+        return jnp.where(restart[:, None], fresh, both.state[::2]), (*kept, restart)
+
+    def accumulate(later: Array, given: Any) -> Any:
+        surprise, restart = given
+        tail = scales.gamma * LAMBDA * ~restart * later
+        return surprise + tail, tail
+
+    choice, *others = luck
+    states, (inputs, actions, before, outcomes, values, restarts) = jax.lax.scan(simulate, states, (fresh, choice.swapaxes(0, 1), *others))
+    tails = jax.lax.scan(accumulate, jnp.zeros(len(states), "f"), (outcomes[..., 0] - values, restarts), reverse=True)[1]
+    targets = outcomes.mean(axis=-1) + tails
+    advantages = outcomes - outcomes.mean(axis=-1, keepdims=True) + TAIL * tails[..., None] * jnp.array([1, 0], "f")
+    advantages = advantages / (advantages.std() + 1e-8)
+
+    def actor_loss(w: Array, inputs: Array, actions: Array, before: Array, advantages: Array) -> Array:
+        outputs = forward(w, inputs)[0]
+        ratios = jnp.exp((heads.log_likelihood(outputs[:, None], actions) - before).clip(-10, 10))
+        gain = jnp.minimum(ratios * advantages, ratios.clip(1 - CLIP, 1 + CLIP) * advantages).mean(axis=1)
+        beyond = sum(((outputs[:, own][:, : part.width] - part.inputs(outputs[:, own][:, : part.width])) ** 2).sum(axis=1) for part, own, _ in heads.each() if hasattr(part, "low"))
+        return (pull * heads.divergence(outputs, forward(clone, inputs)[0]) - entropy * heads.entropy(outputs) - gain + 0.05 * beyond).mean()
+
+    def critic_loss(w: Array, inputs: Array, targets: Array) -> Array:
+        return (((value(w, inputs) - targets) / scales.unit) ** 2).mean()
+
+    def descend(learner: Any, loss: Any, rate: Array, *batch: Array) -> Any:
+        direction, moments = ADAM.update(jax.grad(loss)(learner[0], *batch), learner[1])
+        return learner[0] - rate * direction, moments
+
+    def learn(learners: Any, given: Any) -> Any:
+        inputs, targets, *tried = given
+        return [descend(learners[0], actor_loss, rate, inputs, *tried), descend(learners[1], critic_loss, critic_rate, inputs, targets)], None
+
+    batches = inputs, targets, actions, before, advantages
+    return jax.lax.scan(learn, learners, batches)[0], states

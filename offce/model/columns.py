@@ -1,0 +1,84 @@
+"""What kind of thing each column of a log is, judged by its values, and the network inputs that suit it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from offce.common.arrays import scales_of
+from offce.common.types import Flags, Floats
+from offce.logs.log import Log
+from offce.policies.for_log import action_units
+from offce.policies.network import Amounts, Inputs, Labels, Network
+
+FEW_VALUES = 8  # a column of numbers with no more than this is treated like one of words
+SHORT_CYCLE, HARMONICS = 32, 4  # a longer cycle gets waves alone, and no input for each of its values
+REGULAR = 0.98  # the share of steps in which a clock must tick or wrap
+MIN_ORDERED = 5  # labels that are numbers are taken as ordered if there are this many
+PILED_UP, MARGIN = 0.002, 0.5
+
+
+@dataclass(frozen=True)
+class Columns:
+    """All arrays are in the standardised units of `inputs`, with an entry for each column of the state.
+
+    low, high   where a simulated state may go: to an edge at which the log piles up, or else well past its range
+    grain       the spacing of a column of whole numbers, and otherwise 0; `origin` is one of its values
+    tick        the step of a clock, and otherwise 0; `period` is its cycle
+    few         the values of each column that has few, by its position
+    """
+
+    inputs: Inputs
+    low: Floats
+    high: Floats
+    grain: Floats
+    origin: Floats
+    tick: Floats
+    period: Floats
+    few: dict[int, Floats]
+
+
+def columns_of(log: Log) -> Columns:
+    shift, scale, going = log.states.mean(axis=0), scales_of(log.states), ~log.terminated
+    facts, few, bins, waves = [], {}, [], []
+    for column, words in enumerate(log.state_categories or [None] * len(shift)):
+        raw = np.append(log.states[:, column], log.next_states[going, column])
+        values, counts = np.unique(raw, return_counts=True)
+        units = (values - shift[column]) / scale[column]
+        tick, period = _clock(log.states[going, column], log.next_states[going, column], values) / scale[column]
+        if len(values) > 1 and (words or len(values) <= (SHORT_CYCLE if tick else FEW_VALUES)):
+            reach = np.diff(units).min() / 2
+            bins += [(column, unit - reach, unit + reach) for unit in units]
+            few[column] = units
+        if tick and len(values) > FEW_VALUES:
+            waves += [(column, 2 * np.pi * (k + 1) / period) for k in range(HARMONICS)]
+        free: Flags = counts[[0, -1]] < max(PILED_UP * len(raw), 3)
+        low, high = units[[0, -1]] + MARGIN * np.ptp(units) * free * [-1, 1]
+        if values[0] >= 0:  # a quantity that was never negative is seldom able to be
+            low = max(low, -shift[column] / scale[column])
+        facts.append([low, high, (values == values.round()).all() / scale[column], units[0], tick, period])
+    inputs = Inputs.model_validate({"shift": [*shift], "scale": [*scale], "bins": bins, "waves": waves})
+    low, high, grain, origin, tick, period = np.array(facts).T
+    return Columns(inputs, low, high, grain, origin, tick, period, few)
+
+
+def network_for(log: Log, inputs: Inputs) -> Network:
+    """The class of network policies that take the log's actions."""
+    if (labels := log.action_labels) is None:
+        facts = *action_units(log), log.actions.min(axis=0), log.actions.max(axis=0)
+        shift, scale, low, high = (tuple(each.tolist()) for each in facts)
+        return Network(features=inputs, parts=(Amounts(shift=shift, scale=scale, low=low, high=high),))
+    levels = np.empty(0)
+    if len(labels) >= MIN_ORDERED and not any(isinstance(label, str) for label in labels):
+        taken = np.array(labels, np.float64)[log.actions.astype(np.int64)]
+        levels = (np.array(labels) - taken.mean()) / (taken.std() or 1.0)
+    return Network(features=inputs, parts=(Labels(labels=labels, levels=tuple(levels.tolist())),))
+
+
+def _clock(here: Floats, there: Floats, values: Floats) -> Floats:
+    """The tick and the period of a column that counts up and starts again, like an hour; otherwise zeros."""
+    steps = there - here
+    if len(values) > 2 and len(steps) and (tick := np.median(steps)) > 0:
+        wraps = (there == values[0]) & (here > values[-1] - 1.5 * tick)
+        if wraps.sum() > 1 and np.mean(wraps | (np.abs(steps - tick) < 0.02 * tick)) > REGULAR:
+            return np.array([np.ptp(values) / (len(values) - 1), np.ptp(values) * len(values) / (len(values) - 1)])
+    return np.zeros(2)

@@ -1,0 +1,89 @@
+"""Training small networks in JAX. Importing this module starts JAX, so small logs never do."""
+
+import os
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import jax
+import numpy as np
+import optax
+
+from offce.common.types import Array, Ints
+from offce.policies.layers import shapes
+
+BATCH, CHUNK = 128, 100  # rows in a step, and steps between looks at the validation rows
+VALIDATED = 2048
+RATE, DECAY, AVERAGING, PATIENCE = 6e-3, 0.02, 0.02, 6
+ADAM = optax.chain(optax.clip_by_global_norm(2.0), optax.scale_by_adam(b2=0.99))
+
+# From weights, constants and a batch of each array: the loss, and a penalty that only training adds to it.
+Loss = Callable[..., tuple[Array, Array]]
+
+
+def _start_jax() -> None:
+    """On one thread, so that results do not depend on the cores and workers do not crowd each other."""
+    if jax.config.jax_compilation_cache_dir is None:
+        with suppress(OSError, RuntimeError):  # with nowhere to write, each process compiles for itself
+            folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "offce", "jax")
+            folder.mkdir(parents=True, exist_ok=True)
+            jax.config.update("jax_compilation_cache_dir", str(folder))
+            jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
+    given = os.environ.get("PJRT_NPROC")
+    os.environ["PJRT_NPROC"] = given or "1"
+    jax.devices()
+    if given is None:
+        del os.environ["PJRT_NPROC"]
+
+
+_start_jax()
+
+
+def single(tree: Any) -> Any:
+    """Every number of a tree of arrays in single precision."""
+    return jax.tree.map(lambda leaf: np.asarray(leaf, np.float32) if np.asarray(leaf).dtype.kind == "f" else leaf, tree)
+
+
+def first_weights(rng: np.random.Generator, inputs: int, outputs: int) -> Array:
+    """Of a network whose outputs start near 0."""
+    sizes = zip(shapes(inputs, outputs), (1.0, 0.5, 1.2, 0.1, 0.05, 0.0, 0.0), strict=True)
+    return np.concatenate([rng.normal(0, size / shape[0] ** 0.5, shape).ravel() for shape, size in sizes], dtype="f")
+
+
+def first_moments(w: Array) -> Any:
+    """Adam's state before any step, made without compiling anything."""
+    return jax.tree.map(lambda leaf: np.zeros(leaf.shape, leaf.dtype), jax.eval_shape(ADAM.init, w))
+
+
+def trained(
+    loss: Loss, w: Array, constants: Any, arrays: tuple[Array, ...], rows: tuple[Ints, Ints], steps: int, rng: np.random.Generator
+) -> Array:
+    """Adam on the first of `rows`. Returns the running average of the weights that did best on the second.
+
+    Batches are drawn here and not in compiled code, so that a log's length never causes a new compilation.
+    """
+    fitted, validated = rows
+    checked = [array[np.resize(rng.permutation(validated), VALIDATED)] for array in arrays]
+    state, best, least, since = (w, w, first_moments(w)), w, np.inf, 0
+    rates = RATE * (0.51 + 0.49 * np.cos(np.linspace(0, np.pi, -(-steps // CHUNK) * CHUNK, dtype="f")))
+    for chunk in rates.reshape(-1, CHUNK):
+        drawn = fitted[rng.integers(len(fitted), size=(CHUNK, BATCH))]
+        state, error = _descend(loss, state, constants, [array.take(drawn, axis=0) for array in arrays], chunk, checked)
+        best, least, since = (state[1], error, 0) if (error := float(error)) < least else (best, least, since + 1)
+        if since == PATIENCE:
+            break
+    return np.asarray(best)
+
+
+@partial(jax.jit, static_argnums=0)
+def _descend(loss: Loss, state: Any, constants: Any, batches: list[Array], rates: Array, checked: list[Array]) -> Any:
+    def step(state: Any, given: Any) -> Any:
+        (w, average, moments), (batch, rate) = state, given
+        direction, moments = ADAM.update(jax.grad(lambda w: sum(loss(w, constants, *batch)))(w), moments)
+        w = w - rate * (direction + DECAY * w)
+        return (w, average + AVERAGING * (w - average), moments), None
+
+    state = jax.lax.scan(step, state, (batches, rates))[0]
+    return state, loss(state[1], constants, *checked)[0]

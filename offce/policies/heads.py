@@ -1,0 +1,154 @@
+"""From a network's outputs to an action, for NumPy and JAX arrays alike.
+
+An action is a list of parts, each a choice among labels or some amounts. Inside a model it is one vector, with a label
+as one-hot and an amount standardised. Randomness comes in as `noise` of that vector's shape.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+
+from offce.common.types import Array
+from offce.policies.layers import log_softmax
+
+LOG_SPREADS = -4.0, 1.5  # the range of a log standard deviation
+BARRED = -1e9  # the score of a label that is not on offer
+
+
+class LabelHead(NamedTuple):
+    """A score for each of k labels. `levels` (k, 1) places ordered labels on a line, and is otherwise (k, 0).
+
+    Ordered labels add a bell curve on that line to their scores, so that neighbours share evidence.
+    """
+
+    levels: Array
+
+    @property
+    def width(self) -> int:
+        return len(self.levels)
+
+    @property
+    def outputs(self) -> int:
+        return self.width + 2 * self.levels.shape[1]
+
+    def log_chances(self, outputs: Array, available: Array | None = None) -> Array:
+        """(n, k). A label that is not `available` (n, k) has no chance."""
+        xp, scores = outputs.__array_namespace__(), outputs[..., : self.width]
+        if self.levels.shape[1]:
+            centre, log_spread = outputs[..., -2:-1], outputs[..., -1:].clip(*LOG_SPREADS)
+            scores = 0.2 * scores - xp.sqrt(1 + ((self.levels[:, 0] - centre) * xp.exp(-log_spread)) ** 2) * 3
+        return log_softmax(scores if available is None else xp.where(available, scores, BARRED))
+
+    def draw(self, outputs: Array, noise: Array, available: Array | None = None) -> Array:
+        """`noise` is Gumbel's. With none, this is the likeliest label."""
+        xp, scores = outputs.__array_namespace__(), self.log_chances(outputs, available) + noise
+        return (scores.argmax(axis=-1)[..., None] == xp.arange(self.width)).astype(outputs.dtype)
+
+    def log_likelihood(self, outputs: Array, action: Array) -> Array:
+        return (self.log_chances(outputs) * action).sum(axis=-1)
+
+    def divergence(self, outputs: Array, others: Array) -> Array:
+        """Kullback and Leibler's, of one choice from another in which no label is all but impossible."""
+        xp, ours = outputs.__array_namespace__(), self.log_chances(outputs)
+        return (xp.exp(ours) * (ours - xp.maximum(self.log_chances(others), -7.0))).sum(axis=-1)
+
+    def entropy(self, outputs: Array) -> Array:
+        logs = self.log_chances(outputs)
+        return -(outputs.__array_namespace__().exp(logs) * logs).sum(axis=-1)
+
+    def inputs(self, action: Array) -> Array:
+        """The action as a model of the world takes it."""
+        return action.__array_namespace__().concatenate([action, action @ self.levels], axis=-1)
+
+
+class AmountHead(NamedTuple):
+    """A mean and a log standard deviation for each of m amounts, which act as if clipped to `low` and `high` (m,)."""
+
+    low: Array
+    high: Array
+
+    @property
+    def width(self) -> int:
+        return len(self.low)
+
+    @property
+    def outputs(self) -> int:
+        return 2 * self.width
+
+    def normal(self, outputs: Array) -> tuple[Array, Array]:
+        return outputs[..., : self.width], outputs[..., self.width :].clip(*LOG_SPREADS)
+
+    def draw(self, outputs: Array, noise: Array, available: Array | None = None) -> Array:
+        """`noise` is standard normal. With none, this is the mean."""
+        mean, log_spread = self.normal(outputs)
+        return mean + outputs.__array_namespace__().exp(log_spread) * noise
+
+    def log_likelihood(self, outputs: Array, action: Array) -> Array:
+        xp, (mean, log_spread) = outputs.__array_namespace__(), self.normal(outputs)
+        return (-0.5 * ((action - mean) * xp.exp(-log_spread)) ** 2 - log_spread).sum(axis=-1)
+
+    def divergence(self, outputs: Array, others: Array) -> Array:
+        xp, (mean, log_spread), (other, log_other) = outputs.__array_namespace__(), *map(self.normal, (outputs, others))
+        squares = ((mean - other) ** 2 + xp.exp(2 * log_spread)) * xp.exp(-2 * log_other)
+        return (0.5 * (squares - 1) + log_other - log_spread).sum(axis=-1)
+
+    def entropy(self, outputs: Array) -> Array:
+        return self.normal(outputs)[1].sum(axis=-1)
+
+    def inputs(self, action: Array) -> Array:
+        return action.clip(self.low, self.high)
+
+
+Head = LabelHead | AmountHead
+
+
+class Heads(NamedTuple):
+    """All the parts of an action, which are drawn independently."""
+
+    parts: tuple[Head, ...]
+
+    @property
+    def width(self) -> int:
+        return sum(part.width for part in self.parts)
+
+    @property
+    def outputs(self) -> int:
+        return sum(part.outputs for part in self.parts)
+
+    def each(self) -> Iterator[tuple[Head, slice, slice]]:
+        """Every part, with its place in the outputs and in the action."""
+        output = action = 0
+        for part in self.parts:
+            yield part, slice(output, output := output + part.outputs), slice(action, action := action + part.width)
+
+    def draw(self, outputs: Array, noise: Array, available: Array | None = None) -> Array:
+        drawn = [
+            part.draw(outputs[..., own], noise[..., at], None if available is None else available[..., at])
+            for part, own, at in self.each()
+        ]
+        return outputs.__array_namespace__().concatenate(drawn, axis=-1)
+
+    def log_likelihood(self, outputs: Array, action: Array) -> Array:
+        return sum(part.log_likelihood(outputs[..., own], action[..., at]) for part, own, at in self.each())
+
+    def divergence(self, outputs: Array, others: Array) -> Array:
+        return sum(part.divergence(outputs[..., own], others[..., own]) for part, own, _ in self.each())
+
+    def entropy(self, outputs: Array) -> Array:
+        return sum(part.entropy(outputs[..., own]) for part, own, _ in self.each())
+
+    def inputs(self, action: Array) -> Array:
+        parts = [part.inputs(action[..., at]) for part, _, at in self.each()]
+        return action.__array_namespace__().concatenate(parts, axis=-1)
+
+    def noise(self, rng: Generator, *shape: int) -> Array:
+        """Two sets (2, *shape, width) of what `draw` takes. For amounts, the second mirrors the first."""
+        parts = [
+            rng.gumbel(size=(2, *shape, part.width))
+            if isinstance(part, LabelHead)
+            else np.multiply.outer([1, -1], rng.standard_normal((*shape, part.width)))
+            for part in self.parts
+        ]
+        return np.concatenate(parts, axis=-1, dtype=np.float32)

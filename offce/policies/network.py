@@ -1,0 +1,141 @@
+"""Policies that are a small neural network of the state. docs/formats.md says how to apply one."""
+
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field, model_validator
+
+from offce.common.types import Count, Floats, Natural, Positive
+from offce.logs.log import Label
+from offce.policies.base import PolicyClass, label_array
+from offce.policies.features import FeatureMap, Stored
+from offce.policies.heads import AmountHead, Heads, LabelHead
+from offce.policies.layers import HIDDEN, Coding, forward, shapes
+
+
+class Inputs(FeatureMap):
+    """u = (s - shift) / scale; then 0 or 1 for each bin (column, low, high) of u; then waves (column, rate) of u."""
+
+    kind: Literal["inputs"] = "inputs"
+    shift: tuple[float, ...]
+    scale: tuple[Positive, ...]
+    bins: tuple[tuple[Natural, float, float], ...] = ()
+    waves: tuple[tuple[Natural, float], ...] = ()
+
+    @model_validator(mode="after")
+    def _columns_fit(self) -> Self:
+        if len(self.shift) != len(self.scale) or any(each[0] >= self.inputs for each in self.bins + self.waves):
+            raise ValueError("shift, scale, bins and waves must be of the same columns")
+        return self
+
+    @property
+    def inputs(self) -> int:
+        return len(self.shift)
+
+    @property
+    def coding(self) -> Coding:
+        bins, waves = np.reshape(self.bins, (-1, 3)).T, np.reshape(self.waves, (-1, 2)).T
+        return Coding(bins[0].astype(np.int32), bins[1], bins[2], waves[0].astype(np.int32), waves[1])
+
+    def units(self, states: Floats) -> Floats:
+        return (states - np.array(self.shift)) / np.array(self.scale)
+
+    def __call__(self, states: Floats) -> Floats:
+        return self.coding(self.units(states))
+
+
+class Labels(Stored):
+    """A part of an action that is one of `labels`. If they are ordered, `levels` places them on a line."""
+
+    kind: Literal["labels"] = "labels"
+    labels: Annotated[tuple[Label, ...], Field(min_length=1)]
+    levels: tuple[float, ...] = ()
+
+    @model_validator(mode="after")
+    def _levels_fit(self) -> Self:
+        if len(self.levels) not in (0, len(self.labels)):
+            raise ValueError("levels must be empty, or have a number for each label")
+        return self
+
+    @property
+    def head(self) -> LabelHead:
+        return LabelHead(np.reshape(self.levels, (len(self.labels), bool(self.levels) * 1)))
+
+    def encoded(self, actions: NDArray[Any]) -> Floats:
+        """From a log's actions to a model's."""
+        return np.eye(len(self.labels))[actions.astype(np.int64)]
+
+    def decoded(self, action: Floats) -> NDArray[Any]:
+        """From a model's actions to the user's."""
+        return label_array(self.labels)[action.argmax(axis=1)]
+
+
+class Amounts(Stored):
+    """A part of an action that is `shift` + `scale` times the network's, kept from `low` to `high`."""
+
+    kind: Literal["amounts"] = "amounts"
+    shift: Annotated[tuple[float, ...], Field(min_length=1)]
+    scale: tuple[Positive, ...]
+    low: tuple[float, ...]
+    high: tuple[float, ...]
+
+    @model_validator(mode="after")
+    def _lengths_fit(self) -> Self:
+        if len({len(self.shift), len(self.scale), len(self.low), len(self.high)}) > 1 or np.greater(self.low, self.high).any():
+            raise ValueError("shift, scale, low and high must have one length, with no low above its high")
+        return self
+
+    @property
+    def head(self) -> AmountHead:
+        return AmountHead(*self.encoded(np.array([self.low, self.high])))
+
+    def encoded(self, actions: NDArray[Any]) -> Floats:
+        return (actions - self.shift) / self.scale
+
+    def decoded(self, action: Floats) -> NDArray[Any]:
+        return np.clip(self.shift + action * self.scale, self.low, self.high)
+
+
+class Network(PolicyClass):
+    """w holds the weights of offce.policies.layers. Unless it is `random`, it takes its likeliest action."""
+
+    kind: Literal["network"] = "network"
+    features: Inputs
+    hidden: Count = HIDDEN
+    parts: Annotated[tuple[Annotated[Labels | Amounts, Field(discriminator="kind")], ...], Field(min_length=1)]
+    random: bool = False
+
+    @property
+    def heads(self) -> Heads:
+        return Heads(tuple(part.head for part in self.parts))
+
+    @property
+    def labels(self) -> tuple[Label, ...] | None:
+        return self.parts[0].labels if len(self.parts) == 1 and isinstance(self.parts[0], Labels) else None
+
+    @property
+    def dimension(self) -> int:
+        return sum(rows * columns for rows, columns in shapes(self.features.size, self.heads.outputs, self.hidden))
+
+    def outputs(self, w: Floats, states: Floats) -> Floats:
+        return forward(w, self.features(states), self.hidden)[0]
+
+    def probabilities(self, w: Floats, states: Floats) -> Floats:
+        if self.labels is None or not isinstance(head := self.parts[0].head, LabelHead):
+            return super().probabilities(w, states)
+        outputs = self.outputs(w, states)
+        return np.exp(head.log_chances(outputs)) if self.random else head.draw(outputs, 0.0)
+
+    def normal(self, w: Floats, states: Floats) -> tuple[Floats, Floats]:
+        (part,) = self.parts
+        assert isinstance(part, Amounts)
+        mean, log_spread = part.head.normal(self.outputs(w, states))
+        return part.decoded(mean), self.random * np.exp(log_spread) * part.scale
+
+    def sample(self, w: Floats, states: Floats, rng: np.random.Generator) -> NDArray[Any]:
+        heads = self.heads
+        noise = heads.noise(rng, len(states))[0] if self.random else np.zeros(heads.width)
+        action = heads.draw(self.outputs(w, states), noise)
+        parts = [part.decoded(action[:, at]) for part, (_, _, at) in zip(self.parts, heads.each(), strict=True)]
+        return parts[0] if len(parts) == 1 else np.column_stack([part.astype(object) for part in parts])
