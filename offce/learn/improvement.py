@@ -20,10 +20,10 @@ from offce.model.world import Member, Rules, step_all
 from offce.policies.layers import forward
 
 ROLLOUTS, STEPS = 384, 16  # in one round
-LADDER = ((3.0, 6), (1.0, 6), (0.3, 10), (0.1, 18), (0.01, 50))  # each stage's pull, and its rounds
+LADDER = ((3.0, 0.25, 6), (1.0, 0.25, 6), (0.3, 0.25, 10), (0.1, 0.1, 18), (0.01, 0.05, 30), (0.003, 0.0, 30))  # each stage's pull, and its rounds
 WARM_UP = 5  # rounds in which only the critic learns
-RATE, CRITIC_RATE, CLIP, LAMBDA, ENTROPY, CHARGE, TAIL, EPOCHS = 2e-3, 4e-3, 0.2, 0.85, 0.02, 0.25, 0.0, 1
-RESTART, UNIT = 0.5, 1.5
+RATE, CRITIC_RATE, CLIP, LAMBDA, ENTROPY, CHARGE, TAIL, EPOCHS = 2e-3, 4e-3, 0.2, 0.85, 0.02, 1.0, 0.0, 1
+RESTART, UNIT = 0.5, 0.5
 
 
 class Scales(NamedTuple):
@@ -52,13 +52,13 @@ def ladder(study: Study, members: Member, clone: Array, rows: Ints, scales: Scal
     rules, critic = study.rules, first_weights(rng, study.network.features.size, 1)
     learners = [(w, first_moments(w)) for w in (clone, critic)]
     states, rungs = study.states[rng.choice(rows, ROLLOUTS)], []
-    for stage, (pull, rounds) in enumerate([(0.0, WARM_UP), *LADDER]):
+    for stage, (pull, charge, rounds) in enumerate([(0.0, 0.25, WARM_UP), *LADDER]):
         rounds = max(round(rounds * effort), 2)
         for done in range(rounds):
             left = 1 - done / rounds if stage == len(LADDER) else 1.0
             fresh = study.states[rng.choice(rows, (STEPS, ROLLOUTS))]
             luck = rules.heads.noise(rng, STEPS, ROLLOUTS), rules.noise(rng, STEPS, ROLLOUTS), rng.random((STEPS, ROLLOUTS), "f")
-            pace = single((RATE * (left + 0.05) * (stage > 0), CRITIC_RATE * (left + 0.1), pull, ENTROPY * left, CHARGE))
+            pace = single((RATE * (left + 0.05) * (stage > 0), CRITIC_RATE * (left + 0.1), pull, ENTROPY * left, CHARGE * charge))
             learners, states = jax.block_until_ready(_round(rules, members, clone, scales, pace, learners, states, fresh, luck))
         rungs.append(np.asarray(learners[0][0]))
         advance()

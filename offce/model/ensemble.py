@@ -52,6 +52,12 @@ class Study:
         outcomes = np.array([self.rewards.min(), self.rewards.max()]), float(log.terminated.any())
         self.rules: Rules = single(Rules(self.coding, self.heads, *ranges, numbers, left[numbers], *choices, *outcomes))
 
+    def raw(self, states: Array) -> Floats:
+        """Standardised states in the log's own units, with whole numbers exact."""
+        inputs = self.network.features
+        raw = states * np.array(inputs.scale) + inputs.shift
+        return np.where(self.rules.grain > 0, raw.round(), raw)
+
     def members(self, kept: Flags, count: int, steps: int, rng: np.random.Generator, advance: Callable[[], None]) -> Member:
         """`count` models, stacked, each trained on the rows `kept` for at most `steps` steps."""
         members = []

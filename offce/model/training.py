@@ -65,7 +65,8 @@ def trained(
     Batches are drawn here and not in compiled code, so that a log's length never causes a new compilation.
     """
     fitted, validated = rows
-    checked = [array[np.resize(rng.permutation(validated), VALIDATED)] for array in arrays]
+    validated = np.resize(rng.permutation(validated), VALIDATED)
+    checked = [array[validated] for array in arrays]
     state, best, least, since = (w, w, first_moments(w)), w, np.inf, 0
     rates = RATE * (0.51 + 0.49 * np.cos(np.linspace(0, np.pi, -(-steps // CHUNK) * CHUNK, dtype="f")))
     for chunk in rates.reshape(-1, CHUNK):
