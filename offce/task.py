@@ -45,6 +45,11 @@ class Objective:
         steps = np.diff(self.scores_between(low, high))
         return 1 if (steps >= 0).all() else -1 if (steps <= 0).all() else 0
 
+    def is_curved(self, low: float, high: float) -> bool:
+        """Whether the spread of values in this range matters, and not their mean alone."""
+        scores = self.scores_between(low, high)
+        return bool(np.abs(np.diff(scores, 2)).sum() > 1e-9 * np.abs(scores).max(initial=0.0))
+
 
 @dataclass(frozen=True)
 class Task:

@@ -1,4 +1,4 @@
-"""Scoring any policy by rollouts in learnt models of the world."""
+"""Scoring any policy, for any function of the value, by rollouts in learnt models of the world."""
 
 from dataclasses import dataclass
 
@@ -6,11 +6,14 @@ import jax
 import numpy as np
 
 from offce.common.types import Array, Floats
+from offce.estimate.guards import value_range
 from offce.model.ensemble import Study
 from offce.model.world import Member, step_all
 from offce.policies.base import PolicyClass
+from offce.task import Objective
 
-TAIL, MAX_HORIZON = 0.03, 250  # a rollout stops once what is left of it counts for less than this share
+TAIL, MAX_HORIZON = 0.04, 200  # a rollout stops once what is left of it counts for less than this share
+VALUE_HORIZON, BENDS, RIDGE = 64, 64, 1e-4
 
 _step = jax.jit(step_all)
 
@@ -20,36 +23,84 @@ class Rollouts:
     """Arrays of (steps, rollouts). `weights` is the discount so far, times the chance that the episode still goes on."""
 
     states: Array  # (steps + 1, rollouts, columns), standardised
+    actions: Array
     rewards: Floats
     ends: Floats
     unfamiliarity: Floats
     weights: Floats
 
-    @property
-    def returns(self) -> Floats:
-        return (self.weights * self.rewards).sum(axis=0)
+    def total(self, of: Floats) -> Floats:
+        """Each rollout's discounted sum."""
+        return (self.weights * of).sum(axis=0)
 
-    def mean(self, of: Floats) -> float:
-        return float((self.weights * of).sum() / self.weights.sum())
+    def visits(self, count: int) -> tuple[Array, Array]:
+        """States and their actions, spread evenly by weight."""
+        shares = np.cumsum(self.weights) / self.weights.sum()
+        at = np.unravel_index(np.searchsorted(shares, (np.arange(count) + 0.5) / count), self.weights.shape)
+        return self.states[at], self.actions[at]
 
 
 class Simulation:
-    """Every policy runs from the same `starts`, which are standardised, and meets the same luck."""
+    """Every policy runs from the same `starts`, which are standardised, and meets the same luck.
 
-    def __init__(self, study: Study, members: Member, gamma: float, starts: Array, seed: int) -> None:
-        self.study, self.members, self.gamma, self.starts, self._seed = study, members, gamma, starts, seed
+    The objective is the mean of L(value) at the starts or, with `own_visits`, over the states that a policy goes to.
+    """
 
-    def run(self, policy_class: PolicyClass, w: Floats) -> Rollouts:
+    def __init__(
+        self,
+        study: Study,
+        members: Member,
+        gamma: float,
+        objective: Objective,
+        own_visits: bool,
+        starts: Array,
+        seed: int,
+    ) -> None:
+        self.study, self.gamma, self.starts, self._seed = study, gamma, starts, seed
+        self._objective, self._own_visits, self._range = objective, own_visits, value_range(study.log, gamma)
+        self._model = jax.device_put((study.rules, members))
+
+    def run(self, policy_class: PolicyClass, w: Floats, horizon: int = MAX_HORIZON) -> Rollouts:
         study, rng, count = self.study, np.random.default_rng(self._seed), len(self.starts)
-        states, weights, steps = [self.starts], [np.ones(count)], []
-        while weights[-1].mean() > TAIL and len(steps) < MAX_HORIZON:
-            actions = self._actions(policy_class, w, states[-1], study.heads.noise(rng, count)[0])
-            following, *step = map(np.asarray, _step(study.rules, self.members, states[-1], actions, study.rules.noise(rng, count)))
+        states, actions, weights, steps = [self.starts], [], [np.ones(count)], []
+        horizon = min(horizon, VALUE_HORIZON) if self._objective.is_curved(*self._range) else horizon
+        while weights[-1].mean() > TAIL and len(steps) < horizon:
+            actions.append(self._actions(policy_class, w, states[-1], study.heads.noise(rng, count)[0]))
+            following, *step = map(
+                np.asarray, _step(*self._model, states[-1], actions[-1], study.rules.noise(rng, count))
+            )
             states.append(following)
             steps.append(step)
             weights.append(weights[-1] * self.gamma * (1 - step[1]))
         rewards, ends, unfamiliarity = np.array(steps, np.float64).swapaxes(0, 1)
-        return Rollouts(np.array(states), study.reward_shift + study.reward_scale * rewards, ends, unfamiliarity, np.array(weights[:-1]))
+        return Rollouts(
+            np.array(states),
+            np.array(actions),
+            study.reward_shift + study.reward_scale * rewards,
+            ends,
+            unfamiliarity,
+            np.array(weights[:-1]),
+        )
+
+    def score(self, rollouts: Rollouts) -> float:
+        """A straight L needs only the returns. Another needs their mean from each state, which LSTD gives."""
+        if not self._objective.is_curved(*self._range):
+            return float(self._objective(rollouts.total(rollouts.rewards)).mean())
+        alive = np.cumprod(np.insert(1 - rollouts.ends[:-1], 0, 1.0, axis=0), axis=0)
+        scores = self._objective(np.clip(self._values(rollouts, alive), *self._range))
+        return float(np.mean((alive * scores).sum(axis=0) / alive.sum(axis=0) if self._own_visits else scores[0]))
+
+    def _values(self, rollouts: Rollouts, alive: Floats) -> Floats:
+        inputs = self.study.coding(rollouts.states).astype(np.float64)
+        line = np.insert(inputs, 0, 1.0, axis=-1)
+        mixed = line @ np.random.default_rng(0).normal(0, line.shape[-1] ** -0.5, (line.shape[-1], BENDS))
+        features = np.concatenate([line, np.tanh(mixed)], axis=-1)
+        here, onward = features[:-1], self.gamma * (1 - rollouts.ends[..., None]) * features[1:]
+        traces = (here * (alive / alive.sum())[..., None]).reshape(-1, features.shape[-1]).T
+        ridge = np.diag(RIDGE * np.append(1e-6, np.full(len(traces) - 1, 1.01 - self.gamma)))
+        return here @ np.linalg.solve(
+            traces @ (here - onward).reshape(-1, len(traces)) + ridge, traces @ rollouts.rewards.ravel()
+        )
 
     def _actions(self, policy_class: PolicyClass, w: Floats, states: Array, noise: Array) -> Array:
         raw, (part,) = self.study.raw(states), self.study.network.parts

@@ -9,9 +9,9 @@ from pydantic import InstanceOf
 from offce.common.categories import decoded, key_of
 from offce.common.errors import InputError
 from offce.common.types import Confidence, Natural, Probability
-from offce.fitting.candidates import choose
+from offce.fitting.finding import with_history
 from offce.fitting.inputs import GAMMA, VERDICT_STREAM, Choice, Request, as_log, checked_call
-from offce.fitting.tasks import refuse_unlearnable, task_of
+from offce.fitting.tasks import judging_task, refuse_unlearnable
 from offce.logs.log import Log
 from offce.policies.file import Origin
 from offce.policies.policy import Policy
@@ -42,8 +42,11 @@ def evaluate(
     log = _aligned(as_log(log, columns, gamma, policy), policy)
     request = Request(gamma, performance, start_states, "auto", features)
     refuse_unlearnable(log, request)
-    chosen, rng = choose(log, request), np.random.default_rng([seed, VERDICT_STREAM])
-    verdict = on_unseen_log(task_of(log, request, chosen), log, policy, rng, confidence)
+    whole, asked = (
+        (policy.lags.applied(log), with_history(request, log, policy.lags)) if policy.lags else (log, request)
+    )
+    (task, kind), rng = judging_task(whole, asked), np.random.default_rng([seed, VERDICT_STREAM])
+    verdict = on_unseen_log(task, whole, policy.unrolled(), rng, confidence)
     if policy.origin and _overlaps(log, policy.origin):
         reason = (
             "These rows include some of the log that the policy was fitted on, so these figures flatter it. "
@@ -51,7 +54,7 @@ def evaluate(
         )
         bound, reasons = min(verdict.gain_lower_bound, 0.0), [reason, *verdict.reasons]
         verdict = replace(verdict, verdict="inconclusive", gain_lower_bound=bound, reasons=reasons)
-    settings = request.settings(seed) | {"features": chosen.features}
+    settings = request.settings(seed) | {"features": kind}
     if policy.origin and (fitted := policy.origin.performance) != settings["performance"]:
         note = f"The policy was fitted for the performance function {fitted}, but judged by {settings['performance']}."
         verdict = replace(verdict, reasons=[*verdict.reasons, note])
@@ -72,10 +75,10 @@ def _aligned(log: Log, policy: Policy) -> Log:
         categories = tuple(log.state_categories[place] for place in order) if log.state_categories else ()
         moved: dict[str, Any] = {"states": log.states[:, order], "next_states": log.next_states[:, order]}
         log = replace(log, state_names=policy.state_names, state_categories=categories, **moved)
-    if log.states.shape[1] != (width := len(ours) or policy.policy_class.features.inputs or 1):
+    if log.states.shape[1] != (width := policy.width):
         raise InputError(f"the policy's state has {width} columns and the log's {log.states.shape[1]}; use --state")
     if policy.actions is None:
-        outputs = policy.act(decoded(log.states[:1], log.state_categories)).shape[1]
+        outputs = len(policy.controller().act(decoded(log.states[:1], log.state_categories)))
         if log.action_labels is not None or log.actions.shape[1] != outputs:
             raise InputError("the log's actions are not continuous like the policy's, or not as many; check --action")
         ours, theirs = list(map(key_of, policy.action_names)), list(map(key_of, log.action_names))

@@ -2,24 +2,33 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import wraps
-from typing import Any, Literal, ParamSpec
+from functools import partial, wraps
+from typing import Annotated, Any, Literal, ParamSpec
 
+from annotated_types import Ge, Le
 from pydantic import ConfigDict, ValidationError, validate_call
 from threadpoolctl import threadpool_limits
 
 from offce.common.errors import InputError, wrong_value
+from offce.estimate import automatic
+from offce.estimate.state_value import Weighting
+from offce.learn import PolicySearch
 from offce.logs.log import Log
 from offce.logs.options import ReadOptions
 from offce.logs.read import log_of
 from offce.policies.for_log import Kind
 from offce.policies.policy import Policy
+from offce.search.cross_entropy import CrossEntropy
 from offce.tables.sources import load_table
 from offce.task import Objective, Performance
 from offce.verdicts.verdict import Result
 
 Arguments = ParamSpec("Arguments")
 Choice = Literal["auto"] | Kind
+PolicyChoice = Literal["network"] | Choice
+History = Literal["auto"] | Annotated[int, Ge(0), Le(50)]
+EffortName = Literal["normal", "quick"]
+MAX_SEARCHED_ROWS = 50_000
 GAMMA = 0.99
 SEARCH_STREAM, VERDICT_STREAM = 1, 2  # a seed's independent streams of random numbers
 
@@ -31,7 +40,7 @@ class Request:
     gamma: float
     performance: Performance
     start_states: Any
-    policy: Choice
+    policy: PolicyChoice
     features: Choice
     scale: float = 1.0
     spread: float = 2.0
@@ -48,6 +57,23 @@ class Request:
         name = function if isinstance(function, str) else getattr(function, "__name__", "a Python function")
         starts = self.start_states if isinstance(self.start_states, str) else "given"
         return {"gamma": self.gamma, "seed": seed, "performance": name, "start_states": starts}
+
+
+@dataclass(frozen=True)
+class Method:
+    """The arguments of `offce.fit` that say how the policy is looked for."""
+
+    evaluator: automatic.Method = "auto"
+    weighting: Literal["auto"] | Weighting = "auto"
+    budget: int | None = None
+    history: History = "auto"
+    effort: EffortName = "normal"
+
+    def search(self, budget: int | None = None, warm_start: bool = True) -> PolicySearch:
+        """By LSTD. `budget` stands in if the user gave none."""
+        weighting: Weighting = "target" if self.weighting == "target" else "behaviour"
+        make = partial(automatic.evaluator, method=self.evaluator, weighting=weighting)
+        return PolicySearch(CrossEntropy, make, self.budget or budget, warm_start, max_transitions=MAX_SEARCHED_ROWS)
 
 
 def checked_call(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:

@@ -1,5 +1,6 @@
 """A Task for a user's own log: the policy class, features and start of the search are all made from the log."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -7,17 +8,17 @@ import numpy as np
 from offce.common.arrays import thinned
 from offce.common.categories import UNSEEN
 from offce.common.errors import InputError
-from offce.common.types import Floats
+from offce.common.types import Floats, Ints
 from offce.estimate.guards import value_range
-from offce.fitting.candidates import Candidate
 from offce.fitting.inputs import Request
+from offce.fitting.kinds import Kinds, kinds_for
 from offce.learn import tabular
 from offce.logs.log import Log
 from offce.model.behaviour import MAX_MODEL_ROWS, logistic_weights
 from offce.policies.features import FeatureMap, Joined, Lookup, Products, has_bumps
-from offce.policies.for_log import action_units, features_for, for_policy
+from offce.policies.for_log import Kind, action_units, features_for, for_policy
 from offce.policies.gaussian import LinearGaussian
-from offce.policies.policy import Policy
+from offce.policies.rows import encoded
 from offce.policies.softmax import Softmax
 from offce.search.region import Region
 from offce.task import Objective, Task
@@ -38,30 +39,52 @@ def refuse_unlearnable(log: Log, request: Request) -> None:
         raise InputError(f"the performance function is finite at no value from {low:.3g} to {high:.3g}; mend it")
 
 
-def task_of(log: Log, request: Request, candidate: Candidate) -> Task:
-    """The task of improving on the policy of the candidate's kind that best imitates the log."""
-    maps = {kind: features_for(log, kind) for kind in dict.fromkeys([candidate.policy, candidate.features])}
-    features, value_features = for_policy(maps[candidate.policy]), maps[candidate.features]
+def task_of(log: Log, request: Request, kinds: Kinds) -> Task:
+    """The task of improving on the policy of the given kind that best imitates the log."""
+    maps = {kind: features_for(log, kind) for kind in dict.fromkeys([kinds.policy, kinds.features])}
+    features, value_features = for_policy(maps[kinds.policy]), maps[kinds.features]
     if log.action_labels is None and log.state_categories and isinstance(features, Joined):
         value_features = Products(of=features)  # the best action may differ by category
     limit = MAX_FEATURES if log.action_labels else MAX_CONTINUOUS_TERMS**2 // 2
-    for kind, size in ((candidate.policy, features.size), (candidate.features, value_features.size)):
+    for kind, size in ((kinds.policy, features.size), (kinds.features, value_features.size)):
         if kind != "tabular" and size > limit:
             fix = "use fewer state columns"
             raise InputError(f"{kind} features would number {size:,}, over the limit of {limit}; {fix}")
     policy_class = _policy_class(log, features)
-    clone, unit = _imitate(policy_class, log)
+    if isinstance(features, Lookup):
+        clone = tabular.logits_of(*tabular.logged_chances(features, log))
+        unit = np.ones(len(clone))
+    else:
+        rows = thinned(np.arange(len(log)), MAX_MODEL_ROWS)
+        clone, unit = imitation(policy_class, log.states[rows], log.actions[rows], action_units(log)[1])
     names = log.state_names, log.state_categories, log.action_names
-    starts = _starts(log, request.start_states, Policy(policy_class, clone, *names), value_features)
     region = Region.around(clone, request.spread * unit, clone - request.bound * unit, clone + request.bound * unit)
-    objective = Objective(request.performance, request.scale, starts)
+    objective = objective_of(log, request, value_features)
     return Task(request.gamma, objective, policy_class, clone, region, {"default": value_features}, *names)
 
 
-def _starts(log: Log, wanted: Any, policy: Policy, features: FeatureMap) -> Floats | None:
+def judging_task(log: Log, request: Request) -> tuple[Task, Kind]:
+    """For a verdict alone, which needs only the value's features: the search's own, or linear ones on a wide log."""
+    request = replace(request, policy="auto")
+    kinds = kinds_for(log, request)
+    size = features_for(log, "linear").size
+    if kinds.features == "tabular" or (
+        size <= MAX_FEATURES if log.action_labels else size + log.actions.shape[1] <= MAX_CONTINUOUS_TERMS
+    ):
+        return task_of(log, request, kinds), kinds.features
+    kind: Kind = "linear" if request.features == "auto" else request.features
+    task = task_of(log, request, replace(kinds, policy="constant", features="constant"))
+    return replace(task, feature_sets={"default": features_for(log, kind)}), kind
+
+
+def objective_of(log: Log, request: Request, features: FeatureMap | None = None) -> Objective:
+    return Objective(request.performance, request.scale, _starts(log, request.start_states, features))
+
+
+def _starts(log: Log, wanted: Any, features: FeatureMap | None) -> Floats | None:
     if isinstance(wanted, str):
         return None if wanted == "visited" else thinned(log.start_states, MAX_STARTS)
-    starts = policy.encoded(wanted)
+    starts = encoded(wanted, log.state_names, log.states.shape[1], log.state_categories)
     unseen = (starts[:, [bool(names) for names in log.state_categories] or []] == UNSEEN).any(axis=1)
     if (unseen := features.places(starts) < 0 if isinstance(features, Lookup) else unseen).any():
         raise InputError(f"the log never had start state {unseen.argmax() + 1}, or its category; remove it")
@@ -80,20 +103,18 @@ def _policy_class(log: Log, features: FeatureMap) -> Softmax | LinearGaussian:
     return LinearGaussian(features=features, outputs=len(limits), limits=limits)
 
 
-def _imitate(policy_class: Softmax | LinearGaussian, log: Log) -> tuple[Floats, Floats]:
-    """The w that best fits the logged actions, and the natural unit of each of its entries."""
-    if isinstance(policy_class.features, Lookup):
-        w = tabular.logits_of(*tabular.logged_chances(policy_class.features, log))
-        return w, np.ones(len(w))
-    features, actions = policy_class.features(thinned(log.states, MAX_MODEL_ROWS)), thinned(log.actions, MAX_MODEL_ROWS)
+def imitation(
+    policy_class: Softmax | LinearGaussian, states: Floats, actions: Ints | Floats, unit: Floats
+) -> tuple[Floats, Floats]:
+    """The w that best fits these actions, and the natural unit of each of its entries. `unit` is that of each amount."""
+    features = policy_class.features(states)
     if isinstance(policy_class, Softmax):
         w = logistic_weights(features, actions, len(policy_class.actions)).ravel()
         return w, np.ones(len(w))
     if has_bumps(policy_class.features):  # a line that the bumps only correct
-        ridge = np.diag(np.where(np.arange(features.shape[1]) > log.states.shape[1], 10.0, 1e-8))
+        ridge = np.diag(np.where(np.arange(features.shape[1]) > states.shape[1], 10.0, 1e-8))
         gains = np.linalg.solve(features.T @ features + ridge, features.T @ actions)
     else:
         gains = np.linalg.lstsq(features, actions)[0]
-    unit = action_units(log)[1]
     noise = np.maximum((actions - features @ gains).std(axis=0), 1e-3 * unit)
     return np.append(gains.T, noise), np.append(np.repeat(unit, len(gains)), unit) / 4

@@ -3,7 +3,7 @@
 In each simulated state two actions are drawn, and both are tried against the same luck. The difference between their
 outcomes r + γ V(s') is then nearly free of noise, and the actor steps along it by PPO's clipped rule. The critic learns
 V from λ-returns. A step is charged for being unfamiliar, and the actor is pulled towards the clone. The pull is
-loosened in stages, and the actor at the end of each is one rung of a ladder.
+loosened in stages, and the actor's average near the end of each is one rung of a ladder.
 """
 
 from collections.abc import Callable
@@ -20,10 +20,12 @@ from offce.model.world import Member, Rules, step_all
 from offce.policies.layers import forward
 
 ROLLOUTS, STEPS = 384, 16  # in one round
-LADDER = ((3.0, 0.25, 6), (1.0, 0.25, 6), (0.3, 0.25, 10), (0.1, 0.1, 18), (0.01, 0.05, 30), (0.003, 0.0, 30))  # each stage's pull, and its rounds
-WARM_UP = 5  # rounds in which only the critic learns
-RATE, CRITIC_RATE, CLIP, LAMBDA, ENTROPY, CHARGE, TAIL, EPOCHS = 2e-3, 4e-3, 0.2, 0.85, 0.02, 1.0, 0.0, 1
-RESTART, UNIT = 0.5, 0.5
+# Each stage's pull, its charge for unfamiliarity, and its rounds.
+LADDER = ((3.0, 0.25, 7), (1.0, 0.25, 8), (0.3, 0.25, 14), (0.1, 0.1, 26), (0.01, 0.05, 45), (0.003, 0.0, 50))
+WARM_UP = 7  # rounds in which only the critic learns
+RATE, CRITIC_RATE, CLIP, LAMBDA = 4e-3, 0.012, 0.2, 0.7
+EXPLORATION = 0.2, 0.01  # the prize for entropy, of labels and of amounts
+RESTART = 0.5  # how often in a horizon a rollout goes back to a logged state
 
 
 class Scales(NamedTuple):
@@ -44,31 +46,68 @@ def scales_for(study: Study, gamma: float, sign: int) -> Scales:
     # Where episodes end, the reward's level matters as well as its spread: ending forgoes it.
     size = log.rewards.std() + abs(study.reward_shift) * min(2 * ending * horizon, 1.0) * (ending < 1) or 1.0
     offset = sign * study.reward_shift / size
-    return single(Scales(gamma, sign * study.reward_scale / size, offset, offset * horizon, UNIT * horizon**0.5, RESTART / max(horizon, 50)))
+    return single(
+        Scales(
+            gamma,
+            sign * study.reward_scale / size,
+            offset,
+            offset * horizon,
+            0.5 * horizon**0.5,
+            RESTART / max(horizon, 50),
+        )
+    )
 
 
-def ladder(study: Study, members: Member, clone: Array, rows: Ints, scales: Scales, effort: float, rng: np.random.Generator, advance: Callable[[], None]) -> list[Array]:
+def ladder(
+    study: Study,
+    members: Member,
+    clone: Array,
+    rows: Ints,
+    scales: Scales,
+    effort: float,
+    rng: np.random.Generator,
+    advance: Callable[[], None],
+) -> list[Array]:
     """The actor's weights at each rung, from the nearest to the clone to the boldest."""
     rules, critic = study.rules, first_weights(rng, study.network.features.size, 1)
     learners = [(w, first_moments(w)) for w in (clone, critic)]
     states, rungs = study.states[rng.choice(rows, ROLLOUTS)], []
     for stage, (pull, charge, rounds) in enumerate([(0.0, 0.25, WARM_UP), *LADDER]):
-        rounds = max(round(rounds * effort), 2)
+        advance()
+        rounds, actors = max(round(rounds * effort), 2), []
         for done in range(rounds):
             left = 1 - done / rounds if stage == len(LADDER) else 1.0
             fresh = study.states[rng.choice(rows, (STEPS, ROLLOUTS))]
-            luck = rules.heads.noise(rng, STEPS, ROLLOUTS), rules.noise(rng, STEPS, ROLLOUTS), rng.random((STEPS, ROLLOUTS), "f")
-            pace = single((RATE * (left + 0.05) * (stage > 0), CRITIC_RATE * (left + 0.1), pull, ENTROPY * left, CHARGE * charge))
-            learners, states = jax.block_until_ready(_round(rules, members, clone, scales, pace, learners, states, fresh, luck))
-        rungs.append(np.asarray(learners[0][0]))
-        advance()
+            luck = (
+                rules.heads.noise(rng, STEPS, ROLLOUTS),
+                rules.noise(rng, STEPS, ROLLOUTS),
+                rng.random((STEPS, ROLLOUTS), "f"),
+            )
+            pace = single(
+                (RATE * (left + 0.05) * (stage > 0), CRITIC_RATE * (left + 0.1), pull, left * (pull < 0.2), charge)
+            )
+            learners, states = jax.block_until_ready(
+                _round(rules, members, clone, scales, pace, learners, states, fresh, luck)
+            )
+            actors.append(np.asarray(learners[0][0]))
+        rungs.append(np.mean(actors[rounds * 2 // 3 :], axis=0))
     return rungs[1:]
 
 
 @jax.jit
-def _round(rules: Rules, members: Member, clone: Array, scales: Scales, pace: Any, learners: Any, states: Array, fresh: Array, luck: Any) -> Any:
+def _round(
+    rules: Rules,
+    members: Member,
+    clone: Array,
+    scales: Scales,
+    pace: Any,
+    learners: Any,
+    states: Array,
+    fresh: Array,
+    luck: Any,
+) -> Any:
     (actor, _), (critic, _) = learners
-    rate, critic_rate, pull, entropy, charge = pace
+    rate, critic_rate, pull, exploring, charge = pace
     heads, coding = rules.heads, rules.coding
 
     def value(w: Array, inputs: Array) -> Array:
@@ -79,7 +118,9 @@ def _round(rules: Rules, members: Member, clone: Array, scales: Scales, pace: An
         inputs = coding(states)
         outputs = forward(actor, inputs)[0]
         actions = heads.draw(outputs[:, None], choice.swapaxes(0, 1))  # (n, 2, width)
-        both = step_all(rules, members, states.repeat(2, axis=0), actions.reshape(-1, heads.width), noise.repeat(2, axis=0))
+        both = step_all(
+            rules, members, states.repeat(2, axis=0), actions.reshape(-1, heads.width), noise.repeat(2, axis=0)
+        )
         earned = scales.gain * both.reward + scales.offset - charge * both.unfamiliarity
         outcomes = (earned + scales.gamma * (1 - both.end) * value(critic, coding(both.state))).reshape(-1, 2)
         restart = chance < both.end[::2] + scales.restart
@@ -92,18 +133,22 @@ def _round(rules: Rules, members: Member, clone: Array, scales: Scales, pace: An
         return surprise + tail, tail
 
     choice, *others = luck
-    states, (inputs, actions, before, outcomes, values, restarts) = jax.lax.scan(simulate, states, (fresh, choice.swapaxes(0, 1), *others))
-    tails = jax.lax.scan(accumulate, jnp.zeros(len(states), "f"), (outcomes[..., 0] - values, restarts), reverse=True)[1]
+    states, (inputs, actions, before, outcomes, values, restarts) = jax.lax.scan(
+        simulate, states, (fresh, choice.swapaxes(0, 1), *others)
+    )
+    tails = jax.lax.scan(accumulate, jnp.zeros(len(states), "f"), (outcomes[..., 0] - values, restarts), reverse=True)[
+        1
+    ]
     targets = outcomes.mean(axis=-1) + tails
-    advantages = outcomes - outcomes.mean(axis=-1, keepdims=True) + TAIL * tails[..., None] * jnp.array([1, 0], "f")
+    advantages = outcomes - outcomes.mean(axis=-1, keepdims=True)
     advantages = advantages / (advantages.std() + 1e-8)
 
     def actor_loss(w: Array, inputs: Array, actions: Array, before: Array, advantages: Array) -> Array:
         outputs = forward(w, inputs)[0]
         ratios = jnp.exp((heads.log_likelihood(outputs[:, None], actions) - before).clip(-10, 10))
         gain = jnp.minimum(ratios * advantages, ratios.clip(1 - CLIP, 1 + CLIP) * advantages).mean(axis=1)
-        beyond = sum(((outputs[:, own][:, : part.width] - part.inputs(outputs[:, own][:, : part.width])) ** 2).sum(axis=1) for part, own, _ in heads.each() if hasattr(part, "low"))
-        return (pull * heads.divergence(outputs, forward(clone, inputs)[0]) - entropy * heads.entropy(outputs) - gain + 0.05 * beyond).mean()
+        strayed = pull * heads.divergence(outputs, forward(clone, inputs)[0]) + 0.05 * heads.overshoot(outputs)
+        return (strayed - exploring * heads.entropy(outputs, *EXPLORATION) - gain).mean()
 
     def critic_loss(w: Array, inputs: Array, targets: Array) -> Array:
         return (((value(w, inputs) - targets) / scales.unit) ** 2).mean()
@@ -114,7 +159,10 @@ def _round(rules: Rules, members: Member, clone: Array, scales: Scales, pace: An
 
     def learn(learners: Any, given: Any) -> Any:
         inputs, targets, *tried = given
-        return [descend(learners[0], actor_loss, rate, inputs, *tried), descend(learners[1], critic_loss, critic_rate, inputs, targets)], None
+        return [
+            descend(learners[0], actor_loss, rate, inputs, *tried),
+            descend(learners[1], critic_loss, critic_rate, inputs, targets),
+        ], None
 
     batches = inputs, targets, actions, before, advantages
     return jax.lax.scan(learn, learners, batches)[0], states

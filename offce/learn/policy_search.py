@@ -53,7 +53,7 @@ class PolicySearch(Learner):
         if self._warm_start and suits_bumps(task, log) and log.rewards.any():
             return _iterated(improved_weights, task, log, "bumps")
         evaluator = self._make_evaluator(task, log)
-        if evaluator.guarded and (reason := _nothing_to_learn(log)):
+        if evaluator.guarded and (reason := nothing_to_learn(log)):
             start = Point(0, 0.0, task.policy(task.behaviour), evaluator.behaviour_estimate())
             return _with_evidence(Outcome([start], reason), evaluator)
         if self._warm_start and evaluator.guarded and suits_table(task, log):
@@ -97,7 +97,8 @@ def _iterated(improve: Callable[[Task, Log], tuple[Floats, float, int]], task: T
     return Outcome([answer], "policy_iteration", evaluator=name)
 
 
-def _nothing_to_learn(log: Log) -> str | None:
+def nothing_to_learn(log: Log) -> str | None:
+    """The reason, if no policy can differ from another."""
     if not log.rewards.any():
         return "no_reward_in_log"
     return "constant_reward" if not np.ptp(log.rewards) and not log.terminated.any() else None

@@ -58,7 +58,13 @@ def first_moments(w: Array) -> Any:
 
 
 def trained(
-    loss: Loss, w: Array, constants: Any, arrays: tuple[Array, ...], rows: tuple[Ints, Ints], steps: int, rng: np.random.Generator
+    loss: Loss,
+    w: Array,
+    constants: Any,
+    arrays: tuple[Array, ...],
+    rows: tuple[Ints, Ints],
+    steps: int,
+    rng: np.random.Generator,
 ) -> Array:
     """Adam on the first of `rows`. Returns the running average of the weights that did best on the second.
 

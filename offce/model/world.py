@@ -2,7 +2,8 @@
 
 The next state is a linear prediction plus a draw from a mixture, which a network gives. A component of the mixture is a
 normal for each column of numbers and a choice for each column of few values. Clocks tick, and a column that the linear
-prediction gets exactly, such as a lag or a constant, gets no noise. States are standardised throughout.
+prediction gets exactly, such as a lag or a constant, gets no noise. A column that often stays just as it was, such as a
+set point, has a chance of doing so. States are standardised throughout.
 """
 
 from typing import NamedTuple
@@ -13,7 +14,7 @@ import numpy as np
 
 from offce.common.types import Array
 from offce.policies.heads import Heads
-from offce.policies.layers import Coding, forward
+from offce.policies.layers import Coding, forward, log_softmax
 
 COMPONENTS = 3
 LEAST_SPREAD = 0.02  # of what the linear prediction leaves
@@ -25,9 +26,11 @@ class Rules(NamedTuple):
     """What all models of one log share. `low` to `period` are those of offce.model.columns.
 
     numbers   the positions of the columns that get normal noise, and `spreads` the size of what the line leaves there
+    sticky    the positions, among `numbers`, of the columns that may stay as they were
     options   (choices,) the values that the columns of few values may take; `owners` (choices, columns) is 1 at each
               one's column among the `chosen` positions
-    rewards   the least and the greatest reward, in the units that the network predicts
+    rewards   (2, 2) the least and the greatest reward in the network's units, of a step that goes on and of a last one
+    reward_units   (2, 2) likewise their means and their standard deviations
     ends      1 if episodes terminate, and otherwise 0
     """
 
@@ -41,18 +44,36 @@ class Rules(NamedTuple):
     period: Array
     numbers: Array
     spreads: Array
+    sticky: Array
     chosen: Array
     options: Array
     owners: Array
     rewards: Array
+    reward_units: Array
     ends: Array
+
+    @property
+    def outputs(self) -> int:
+        """Of the network that gives the mixture."""
+        return COMPONENTS * (1 + 2 * len(self.numbers) + len(self.sticky) + len(self.options))
+
+    def earned(self, outcome: Array) -> Array:
+        """(n, 2): the reward if the episode goes on and if it ends, from the network's outputs."""
+        return self.reward_units[0] + self.reward_units[1] * outcome[:, :2]
+
+    def moved(self, states: Array, following: Array) -> Array:
+        """(n, numbers): False where a sticky column stayed as it was."""
+        xp = states.__array_namespace__()
+        is_sticky = (xp.arange(len(self.numbers))[:, None] == self.sticky).any(axis=1)
+        return (following != states)[:, self.numbers] | ~is_sticky
 
     def inputs(self, states: Array, actions: Array) -> Array:
         return model_inputs(self.coding, self.heads, states, actions)
 
     def noise(self, rng: np.random.Generator, *shape: int) -> Array:
-        """For `step`: Gumbel draws for the component and for each option, then a normal one for each number."""
-        gumbel = -np.log(rng.standard_exponential((*shape, COMPONENTS + len(self.options)), "f") + 1e-20)
+        """For `step`: Gumbel draws for the component, the options, and staying or moving; then normal ones."""
+        count = COMPONENTS + len(self.options) + 2 * len(self.sticky)
+        gumbel = -np.log(rng.standard_exponential((*shape, count), "f") + 1e-20)
         return np.concatenate([gumbel, rng.standard_normal((*shape, len(self.numbers)), "f")], axis=-1)
 
 
@@ -60,12 +81,13 @@ class Member(NamedTuple):
     """One model: the weights of the line and of the two networks, and what tells how unfamiliar an input is.
 
     `whitening` maps the networks' hidden layers to a vector whose squared length is their leverage, scaled so that
-    few of the log's rows exceed 1.
+    few of the log's rows exceed 1. `trust` is how much of the mixture's mean counts, for each column of numbers.
     """
 
     line: Array
     outcome: Array
     motion: Array
+    trust: Array
     whitening: Array
 
 
@@ -82,35 +104,48 @@ def model_inputs(coding: Coding, heads: Heads, states: Array, actions: Array) ->
     return xp.concatenate([coding(states), heads.inputs(actions), xp.ones_like(states[..., :1])], axis=-1)
 
 
-def mixture(rules: Rules, outputs: Array) -> tuple[Array, Array, Array, Array]:
-    """The log weights (n, K), the means and spreads (n, K, numbers), and the options' scores (n, K, choices)."""
+def mixture(rules: Rules, outputs: Array) -> tuple[Array, Array, Array, Array, Array]:
+    """The log weights (n, K); and for each component the means, the spreads, the log odds of staying, and the scores."""
     count, parts = len(rules.numbers), outputs.reshape(len(outputs), COMPONENTS, -1)
-    weights, means, spreads, scores = jnp.split(parts, [1, 1 + count, 1 + 2 * count], axis=-1)
-    spreads = spreads + jnp.linspace(-1.0, 1.0, COMPONENTS)[:, None]
-    return jax.nn.log_softmax(weights[..., 0]), means, 0.5 * (spreads + jnp.sqrt(1 + spreads**2)), scores
+    xp = outputs.__array_namespace__()
+    weights, means, spreads, stays, scores = xp.split(parts, np.cumsum([1, count, count, len(rules.sticky)]), axis=-1)
+    spreads = spreads + xp.linspace(-1.0, 1.0, COMPONENTS)[:, None]
+    return log_softmax(weights[..., 0]), means, 0.5 * (spreads + xp.sqrt(1 + spreads**2)), stays, scores
 
 
 def step(rules: Rules, member: Member, states: Array, actions: Array, noise: Array) -> Step:
     """For n states at once. The reward is its mean, and `end` is a chance: only the next state is drawn."""
     inputs = rules.inputs(states, actions)
     (outcome, first), (motion, second) = forward(member.outcome, inputs), forward(member.motion, inputs)
-    for_component, for_options, for_numbers = jnp.split(noise, [COMPONENTS, COMPONENTS + len(rules.options)], axis=-1)
+    sizes = COMPONENTS, len(rules.options), len(rules.sticky), len(rules.sticky)
+    for_component, for_options, for_staying, for_moving, for_numbers = jnp.split(noise, np.cumsum(sizes), axis=-1)
     weights, *parts = mixture(rules, motion)
     drawn = jax.nn.one_hot((weights + for_component).argmax(axis=-1), COMPONENTS, dtype=weights.dtype)[..., None]
-    mean, spread, scores = ((drawn * part).sum(axis=1) for part in parts)
+    mean, spread, stays, scores = ((drawn * part).sum(axis=1) for part in parts)
+    mean -= (1 - member.trust) * (jnp.exp(weights)[..., None] * parts[0]).sum(axis=1)
 
     following = (inputs @ member.line).at[:, rules.numbers].add(rules.spreads * (mean + spread * for_numbers))
+    sticky = rules.numbers[rules.sticky]
+    following = following.at[:, sticky].set(
+        jnp.where(stays + for_staying > for_moving, states[:, sticky], following[:, sticky])
+    )
     if len(rules.chosen):
         best = jnp.where(rules.owners > 0, (scores + for_options)[..., None], -jnp.inf).argmax(axis=1)
         following = following.at[:, rules.chosen].set(rules.options[best])
-    ticked = jnp.where(states + 0.5 * rules.tick > rules.origin + rules.period - rules.tick, rules.origin, states + rules.tick)
+    ticked = jnp.where(
+        states + 0.5 * rules.tick > rules.origin + rules.period - rules.tick, rules.origin, states + rules.tick
+    )
     following = jnp.where(rules.tick > 0, ticked, following).clip(rules.low, rules.high)
     rounded = rules.origin + rules.grain * jnp.round((following - rules.origin) / (rules.grain + 1e-30))
     following = jnp.where(rules.grain > 0, rounded, following)
 
     leverage = ((jnp.concatenate([first, second, inputs], axis=-1) @ member.whitening) ** 2).sum(axis=-1)
-    reward, end = outcome[:, 0].clip(*rules.rewards), rules.ends * jax.nn.sigmoid(outcome[:, 1] + END_BIAS)
-    return Step(following, reward, end, jnp.log(leverage).clip(0, MOST_UNFAMILIAR))
+    # One chance weighs both rewards, or a policy could collect a last step's prize and go on.
+    (going, last), end = (
+        rules.earned(outcome).clip(*rules.rewards).T,
+        rules.ends * jax.nn.sigmoid(outcome[:, 2] + END_BIAS),
+    )
+    return Step(following, going + end * (last - going), end, jnp.log(leverage).clip(0, MOST_UNFAMILIAR))
 
 
 def step_all(rules: Rules, members: Member, states: Array, actions: Array, noise: Array) -> Step:

@@ -12,9 +12,11 @@ from offce.common.types import Probability
 from offce.policies.features import Stored
 from offce.policies.gaussian import LinearGaussian
 from offce.policies.greedy import Greedy
+from offce.policies.lags import Lags
+from offce.policies.network import Network
 from offce.policies.softmax import Softmax
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 class Origin(Stored):
@@ -32,23 +34,31 @@ class Origin(Stored):
 
 class PolicyFile(Stored):
     format: Literal["offce-policy"] = "offce-policy"
-    format_version: Literal[1]
+    format_version: Literal[1, 2]
     state_names: tuple[str, ...]
     state_categories: Categories = ()
     action_names: tuple[str, ...] = ()
     origin: Origin | None = None
-    policy_class: Annotated[Softmax | LinearGaussian | Greedy, Field(discriminator="kind")]
+    lags: Lags | None = None
+    policy_class: Annotated[Softmax | LinearGaussian | Greedy | Network, Field(discriminator="kind")]
     w: tuple[float, ...]
 
     @model_validator(mode="after")
     def _sizes_agree(self) -> Self:
         if len(self.w) != self.policy_class.dimension:
             raise ValueError(f"w has {len(self.w)} numbers where the policy class needs {self.policy_class.dimension}")
-        if self.state_names and self.policy_class.features.inputs not in (None, len(self.state_names)):
+        inputs, lagged = self.policy_class.features.inputs, self.lags.steps * len(self.lags.columns) if self.lags else 0
+        if self.state_names and inputs not in (None, len(self.state_names) + lagged):
             raise ValueError("state_names does not match the features")
+        if self.lags and not self._lags_fit(self.lags, len(self.state_names) or (inputs or 1) - lagged):
+            raise ValueError("lags does not match the state and the action")
         if self.state_categories and len(self.state_categories) != len(self.state_names):
             raise ValueError("state_categories does not match state_names")
         return self
+
+    def _lags_fit(self, lags: Lags, width: int) -> bool:
+        amounts = len(lags.usual)
+        return width > 0 and max(lags.columns) < width + amounts and len(self.action_names) in (0, amounts)
 
 
 def read_policy_file(path: str | Path) -> PolicyFile:

@@ -14,6 +14,8 @@ from offce.common.types import Array
 from offce.policies.layers import log_softmax
 
 LOG_SPREADS = -4.0, 1.5  # the range of a log standard deviation
+ALONE = 5  # with more ordered labels than this, a model needs ever more evidence to single one out
+RAREST = -7.0  # no label's log chance counts as less
 BARRED = -1e9  # the score of a label that is not on offer
 
 
@@ -52,15 +54,23 @@ class LabelHead(NamedTuple):
     def divergence(self, outputs: Array, others: Array) -> Array:
         """Kullback and Leibler's, of one choice from another in which no label is all but impossible."""
         xp, ours = outputs.__array_namespace__(), self.log_chances(outputs)
-        return (xp.exp(ours) * (ours - xp.maximum(self.log_chances(others), -7.0))).sum(axis=-1)
+        return (xp.exp(ours) * (ours - xp.maximum(self.log_chances(others), RAREST))).sum(axis=-1)
 
     def entropy(self, outputs: Array) -> Array:
         logs = self.log_chances(outputs)
         return -(outputs.__array_namespace__().exp(logs) * logs).sum(axis=-1)
 
+    def surprise(self, outputs: Array, action: Array) -> Array:
+        """How much less likely the action is than a usual draw, in nats."""
+        return -(self.log_chances(outputs).clip(RAREST) * action).sum(axis=-1) - self.entropy(outputs)
+
     def inputs(self, action: Array) -> Array:
-        """The action as a model of the world takes it."""
-        return action.__array_namespace__().concatenate([action, action @ self.levels], axis=-1)
+        """The action as a model of the world takes it. Ordered labels act mostly through their level."""
+        alone = min(1.0, (ALONE / self.width) ** 2) if self.levels.shape[1] else 1.0
+        return action.__array_namespace__().concatenate([alone * action, action @ self.levels], axis=-1)
+
+    def overshoot(self, outputs: Array) -> Array:
+        return 0.0
 
 
 class AmountHead(NamedTuple):
@@ -97,8 +107,17 @@ class AmountHead(NamedTuple):
     def entropy(self, outputs: Array) -> Array:
         return self.normal(outputs)[1].sum(axis=-1)
 
+    def surprise(self, outputs: Array, action: Array) -> Array:
+        """How much less likely the action is than the mean, in nats."""
+        return -self.log_likelihood(outputs, action) - self.entropy(outputs)
+
     def inputs(self, action: Array) -> Array:
         return action.clip(self.low, self.high)
+
+    def overshoot(self, outputs: Array) -> Array:
+        """How far the means lie beyond the limits, squared. Out there no draw differs, so nothing is learnt."""
+        mean = self.normal(outputs)[0]
+        return ((mean - self.inputs(mean)) ** 2).sum(axis=-1)
 
 
 Head = LabelHead | AmountHead
@@ -136,8 +155,16 @@ class Heads(NamedTuple):
     def divergence(self, outputs: Array, others: Array) -> Array:
         return sum(part.divergence(outputs[..., own], others[..., own]) for part, own, _ in self.each())
 
-    def entropy(self, outputs: Array) -> Array:
-        return sum(part.entropy(outputs[..., own]) for part, own, _ in self.each())
+    def entropy(self, outputs: Array, of_labels: float, of_amounts: float) -> Array:
+        """Each part's, weighted by its kind."""
+        weights = {LabelHead: of_labels, AmountHead: of_amounts}
+        return sum(weights[type(part)] * part.entropy(outputs[..., own]) for part, own, _ in self.each())
+
+    def surprise(self, outputs: Array, action: Array) -> Array:
+        return sum(part.surprise(outputs[..., own], action[..., at]) for part, own, at in self.each())
+
+    def overshoot(self, outputs: Array) -> Array:
+        return sum(part.overshoot(outputs[..., own]) for part, own, _ in self.each())
 
     def inputs(self, action: Array) -> Array:
         parts = [part.inputs(action[..., at]) for part, _, at in self.each()]

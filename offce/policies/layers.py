@@ -32,7 +32,15 @@ class Coding(NamedTuple):
 
 def shapes(inputs: int, outputs: int, hidden: int = HIDDEN) -> list[tuple[int, int]]:
     """Of W₁, b₁, W₂, b₂, W₃, b₃ and W₄."""
-    return [(inputs, hidden), (1, hidden), (hidden, hidden), (1, hidden), (hidden, outputs), (1, outputs), (inputs, outputs)]
+    return [
+        (inputs, hidden),
+        (1, hidden),
+        (hidden, hidden),
+        (1, hidden),
+        (hidden, outputs),
+        (1, outputs),
+        (inputs, outputs),
+    ]
 
 
 def unpacked(w: Array, inputs: int, hidden: int = HIDDEN) -> list[Array]:

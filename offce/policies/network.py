@@ -82,7 +82,10 @@ class Amounts(Stored):
 
     @model_validator(mode="after")
     def _lengths_fit(self) -> Self:
-        if len({len(self.shift), len(self.scale), len(self.low), len(self.high)}) > 1 or np.greater(self.low, self.high).any():
+        if (
+            len({len(self.shift), len(self.scale), len(self.low), len(self.high)}) > 1
+            or np.greater(self.low, self.high).any()
+        ):
             raise ValueError("shift, scale, low and high must have one length, with no low above its high")
         return self
 

@@ -1,19 +1,28 @@
 """A policy as users hold it: a policy class with its parameters, acting in their own columns and labels."""
 
-from dataclasses import dataclass
+import warnings
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from offce.common.categories import Categories, codes_of, key_of
-from offce.common.errors import InputError, finite_array
+from offce.common.categories import Categories
+from offce.common.errors import InputError
 from offce.common.files import write_whole
 from offce.common.types import Floats
 from offce.logs.log import Label
-from offce.policies.base import DiscretePolicyClass, PolicyClass
-from offce.policies.file import FORMAT_VERSION, Origin, PolicyFile, read_policy_file
+from offce.policies.base import PolicyClass
+from offce.policies.file import Origin, PolicyFile, read_policy_file
+from offce.policies.lags import Lags, lag_names, step_categories
+from offce.policies.network import Network
+from offce.policies.rows import coded, coded_with_gaps, encoded, has_any, raw_rows
+
+NO_HISTORY = (
+    "this policy uses the last {} steps, but these states come without them, so it acts as if an episode began; "
+    "use policy.controller(), or add the columns NAME_lag1 and so on"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +30,9 @@ class Policy:
     """Takes raw states in rows: an array, a list, or a DataFrame that has the columns `state_names`.
 
     A category that the log never had sets none of its column's features.
+
+    With a `history` of k, the states also have the columns NAME_lag1 to NAME_lagk, for each state and action column.
+    In an array, each earlier step's state and action follow the state, newest first, with NaN before the episode began.
     """
 
     policy_class: PolicyClass
@@ -29,6 +41,18 @@ class Policy:
     state_categories: Categories = ()
     action_names: tuple[str, ...] = ()
     origin: Origin | None = None
+    lags: Lags | None = None
+
+    @property
+    def history(self) -> int:
+        """How many earlier steps the policy needs."""
+        return self.lags.steps if self.lags else 0
+
+    @property
+    def width(self) -> int:
+        """How many columns a state has, without its history."""
+        lagged = self.lags.steps * len(self.lags.columns) if self.lags else 0
+        return len(self.state_names) or (self.policy_class.features.inputs or 1) - lagged
 
     @property
     def actions(self) -> list[Label] | None:
@@ -49,27 +73,75 @@ class Policy:
             raise InputError("a policy file holds only offce's own policy classes and features; store w yourself")
         write_whole(Path(path), policy_json(self))
 
+    def controller(self, rng: np.random.Generator | int | None = None) -> "Controller":
+        """For a live loop: it takes one state at a time, and remembers the earlier steps that the policy needs."""
+        return Controller(self, rng)
+
     def encoded(self, states: Any) -> Floats:
         """Raw states as the features take them: (n, d), with each category as its position."""
-        if self.state_names and hasattr(states, "keys") and not hasattr(states, "columns"):
-            named = {key_of(str(key)): value for key, value in states.items()}  # a dict or a Series: one state
-            if all(key_of(name) in named for name in self.state_names):
-                states = np.array([named[key_of(name)] for name in self.state_names], object).T
-        if hasattr(states, "columns") and self.state_names:
-            columns = {key_of(str(column)): column for column in states.columns}
-            if missing := [name for name in self.state_names if key_of(name) not in columns]:
-                raise InputError(f"the states lack the columns {', '.join(missing)}; add them, or pass an array")
-            states = states[[columns[key_of(name)] for name in self.state_names]]
-        rows = np.array(states, dtype=object) if self.state_categories else finite_array("states", states)
-        width = len(self.state_names) or self.policy_class.features.inputs or 1
-        if rows.ndim < 2:
-            rows = rows.reshape(-1, 1) if width == 1 else rows.reshape(1, -1)
-        if rows.ndim != 2 or rows.shape[1] != width:
-            raise InputError(f"each state must be a row of {width} values, but the states have shape {rows.shape}")
-        for place, categories in enumerate(self.state_categories):
-            if categories is not None:
-                rows[:, place] = codes_of(rows[:, place].tolist(), categories)
-        return finite_array("states", rows) if self.state_categories else rows
+        if self.lags is not None:
+            return self._with_history(states, self.lags)
+        return encoded(states, self.state_names, self.width, self.state_categories)
+
+    def unrolled(self) -> "Policy":
+        """The same policy for states that hold their own history, as those of `self.lags.applied(log)` do."""
+        if self.lags is None:
+            return self
+        names = self.state_names and self.state_names + self.lags.names(self.state_names + self.action_names)
+        categories = self.lags.categories(self.state_categories, self.policy_class.labels, self.width)
+        return replace(self, state_names=names, state_categories=categories, lags=None)
+
+    def _with_history(self, states: Any, lags: Lags) -> Floats:
+        width, amounts = self.width, len(lags.usual)
+        names, whole = (
+            lag_names(self.state_names + self.action_names, lags.steps),
+            width + lags.steps * (width + amounts),
+        )
+        if hasattr(states, "keys") and self.state_names:
+            given = has_any(states, names)
+        else:
+            given = np.array(states, object, ndmin=1).shape[-1] == whole
+        if given:
+            rows = raw_rows(states, self.state_names and self.state_names + names, whole, words=True)
+        else:
+            warnings.warn(NO_HISTORY.format(lags.steps), stacklevel=4)
+            rows = raw_rows(states, self.state_names, width, words=True)
+            rows = np.hstack([rows, np.full((len(rows), whole - width), None)])
+        categories = step_categories(self.state_categories, self.policy_class.labels, width, amounts)
+        earlier = coded_with_gaps(rows[:, width:], categories * lags.steps).reshape(len(rows), lags.steps, -1)
+        return lags.joined(coded(rows[:, :width], self.state_categories), earlier)
+
+
+class Controller:
+    """Acts in one state after another.
+
+    >>> controller = offce.load_policy("fit").controller()
+    >>> controller.act({"level": 80, "inflow": 9.5, "season": "wet"})
+    """
+
+    def __init__(self, policy: Policy, rng: np.random.Generator | int | None = None) -> None:
+        self._policy, self._rng = policy, np.random.default_rng(rng)
+        self.reset()
+
+    def reset(self) -> None:
+        """Forget the earlier steps, as a new episode begins."""
+        lags = self._policy.lags
+        self._earlier = np.full((lags.steps, self._policy.width + len(lags.usual)) if lags else (0, 0), None)
+
+    def act(self, state: Any) -> Any:
+        """The action for one state. It is taken to be carried out, unless `took` says otherwise."""
+        policy = self._policy
+        rows = raw_rows(state, policy.state_names, policy.width, words=True)
+        if len(rows) != 1:
+            raise InputError(f"a controller takes one state at a time, not {len(rows)}; use policy.act for many")
+        action = policy.act([np.append(rows, self._earlier)], self._rng)[0]
+        if policy.history:
+            self._earlier = np.vstack([np.append(rows, np.array(action, object)), self._earlier[:-1]])
+        return action
+
+    def took(self, action: Any) -> None:
+        """Say what was really done at the last step."""
+        self._earlier[:1, self._policy.width :] = action
 
 
 def storable(policy: Policy) -> bool:
@@ -79,8 +151,10 @@ def storable(policy: Policy) -> bool:
 
 
 def policy_json(policy: Policy) -> str:
-    fields = vars(policy) | {"w": policy.w.tolist(), "format_version": FORMAT_VERSION}
-    return PolicyFile.model_validate(fields).model_dump_json(indent=1)
+    """In the oldest version of the format that can hold the policy."""
+    version = 2 if policy.lags or isinstance(policy.policy_class, Network) else 1
+    stored = PolicyFile.model_validate(vars(policy) | {"w": policy.w.tolist(), "format_version": version})
+    return stored.model_dump_json(indent=1, exclude=None if policy.lags else {"lags"})
 
 
 def load_policy(path: str | Path) -> Policy:
@@ -91,4 +165,4 @@ def load_policy(path: str | Path) -> Policy:
     """
     stored = read_policy_file(path)
     names = stored.state_names, stored.state_categories, stored.action_names
-    return Policy(stored.policy_class, np.array(stored.w), *names, stored.origin)
+    return Policy(stored.policy_class, np.array(stored.w), *names, stored.origin, stored.lags)

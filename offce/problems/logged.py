@@ -3,8 +3,8 @@
 from typing import Any, Literal
 
 from offce.common.types import Positive, Probability
-from offce.fitting.candidates import choose
 from offce.fitting.inputs import Choice, Request
+from offce.fitting.kinds import kinds_for
 from offce.fitting.tasks import refuse_unlearnable, task_of
 from offce.logs.log import Log
 from offce.policies.for_log import Kind
@@ -34,8 +34,8 @@ class Logged(Problem):
 
     def task_for(self, log: Log) -> Task:
         refuse_unlearnable(log, self._request)
-        return task_of(log, self._request, choose(log, self._request))
+        return task_of(log, self._request, kinds_for(log, self._request))
 
     def kinds(self, log: Log) -> tuple[Kind, Kind]:
         """The kinds of feature for the policy and for the value."""
-        return (chosen := choose(log, self._request)).policy, chosen.features
+        return (chosen := kinds_for(log, self._request)).policy, chosen.features

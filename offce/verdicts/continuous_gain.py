@@ -6,15 +6,27 @@ from offce.common.arrays import alternate_stretches, thinned
 from offce.common.types import Flags, Floats, Ints
 from offce.learn import bumps
 from offce.logs.log import Log
-from offce.policies.features import has_bumps, pair_products
+from offce.policies.features import FeatureMap, has_bumps, pair_products
 from offce.policies.for_log import action_units, features_for
-from offce.policies.gaussian import LinearGaussian
 from offce.policies.policy import Policy
 from offce.task import Task
 from offce.verdicts.bootstrap import Resamples
 
 FOREST_ROWS, SURE = 6000, 3.0  # a misfit counts once it is this many standard errors above none
+MAX_PAIRED, MAX_TERMS = 40, 900
 Reading = tuple[Floats, bool, dict[str, float]]  # values (states, 1 + resamples); whether they converge; diagnostics
+
+
+def action_terms(task: Task, log: Log) -> int:
+    """The length of ψ."""
+    return _psi(task, features_for(log, "linear"), log.states[:1], log.actions[:1]).shape[1]
+
+
+def _psi(task: Task, units: FeatureMap, states: Floats, actions: Floats) -> Floats:
+    """All pair products of the state and the action; or, with bumps or a wide state, only those with the action."""
+    if has_bumps(task.features()) or units.size + actions.shape[1] > MAX_PAIRED:
+        return bumps.action_features(task.features()(states), actions)
+    return pair_products(np.hstack([units(states), actions]))
 
 
 class HeldOutActionValue:
@@ -53,25 +65,19 @@ class HeldOutActionValue:
         return float((np.abs(ours - usual) > 3 * (actions[~seen] - usual).std(axis=0) + 1e-9).any(axis=1).mean())
 
     def _psi(self, states: Floats, actions: Floats) -> Floats:
-        if has_bumps(self._task.features()):
-            return bumps.action_features(self._task.features()(states), actions)
-        return pair_products(np.hstack([self._units(states), actions]))
+        return _psi(self._task, self._units, states, actions)
 
     def _expected(self, states: Floats) -> Floats:
-        """ψ's mean under the policy. Its noise adds the same everywhere: half a second difference for each output."""
-        moves = np.diag(self._gaussian.split(self._policy.w)[1] / self._scale)
+        """ψ's mean under the policy. Its mean noise is added everywhere: half a second difference for each output."""
+        moves = np.diag(np.sqrt(np.mean(self._normal(thinned(states, FOREST_ROWS))[1] ** 2, axis=0)) / self._scale)
         up, down, still = (self._psi(states[[0] * len(moves)], sign * moves) for sign in (1, -1, 0))
         return self._psi(states, self._mean_actions(states)) + ((up + down) / 2 - still).sum(axis=0)
 
     def _mean_actions(self, states: Floats) -> Floats:
-        features = self._gaussian.features(self._task.recoded(states, self._policy))
-        means = self._gaussian.clipped(features @ self._gaussian.split(self._policy.w)[0].T)
-        return (means - self._centre) / self._scale
+        return (self._normal(states)[0] - self._centre) / self._scale
 
-    @property
-    def _gaussian(self) -> LinearGaussian:
-        assert isinstance(self._policy.policy_class, LinearGaussian)
-        return self._policy.policy_class
+    def _normal(self, states: Floats) -> tuple[Floats, Floats]:
+        return self._policy.policy_class.normal(self._policy.w, self._task.recoded(states, self._policy))
 
 
 def _predictable_size(inputs: Floats, errors: Floats) -> float:

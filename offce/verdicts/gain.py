@@ -18,7 +18,6 @@ from offce.common.types import Floats
 from offce.estimate.guards import TINY, value_range
 from offce.estimate.state_effects import state_effects
 from offce.logs.log import Log
-from offce.policies.base import DiscretePolicyClass
 from offce.policies.features import FeatureMap, Lookup, OneHot
 from offce.policies.policy import Policy
 from offce.task import Task
@@ -58,7 +57,7 @@ def held_out_gain(task: Task, log: Log, policy: Policy, resamples: Resamples, co
     x = resamples.solve(here, here - gamma * there, log.rewards - effects)[0]
     before, returns = objective(counted @ x), _returns(log, gamma, np.clip(there @ x[:, 0], *bounds))
     horizon = float(_returns(log, gamma, np.zeros(len(log)), np.ones(len(log))).mean())
-    if isinstance(policy.policy_class, DiscretePolicyClass):
+    if policy.actions is not None:
         ratios, diagnostics = _ratios(log, policy, task.recoded(log.states, policy))
         traces = here * (FALLBACK + (1 - FALLBACK) * ratios)[:, None]
 
@@ -125,8 +124,8 @@ def _returns(log: Log, gamma: float, onward: Floats, rewards: Floats | None = No
 
 
 def _ratios(log: Log, policy: Policy, states: Floats) -> tuple[Floats, dict[str, float]]:
-    assert isinstance(policy.policy_class, DiscretePolicyClass) and log.log_propensities is not None
-    columns = {label: place for place, label in enumerate(policy.policy_class.actions)}
+    assert policy.actions is not None and log.log_propensities is not None
+    columns = {label: place for place, label in enumerate(policy.actions)}
     column = np.array([columns.get(label, -1) for label in log.action_labels or ()])[log.actions.astype(np.int64)]
     chances = policy.policy_class.probabilities(policy.w, states)[np.arange(len(log)), column] * (column >= 0)
     ratios = chances / np.exp(log.log_propensities)

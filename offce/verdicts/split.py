@@ -16,6 +16,12 @@ def halves_of(log: Log, gamma: float) -> list[Flags]:
     return [] if first.all() or any(too_short(log.subset(half), gamma) for half in (first, ~first)) else [first, ~first]
 
 
+def seen_rows(log: Log, gamma: float) -> Flags:
+    """Seven of every ten stretches, to make candidates from. The rest choose among them, and judge the one chosen."""
+    stretches = 2 * STRETCHES
+    return ~np.isin(blocks_of(log, min(gamma, 1 - stretches / len(log)), stretches) % 10, (2, 5, 8))
+
+
 def horizon_of(log: Log, gamma: float) -> float:
     """About how many steps ahead an action matters."""
     return 1 / max(1 - gamma, float(log.terminated.mean()), 1 / len(log))

@@ -16,6 +16,7 @@ from offce.policies.features import is_one_hot
 from offce.policies.policy import Policy
 from offce.task import Task
 from offce.verdicts.bootstrap import Resamples
+from offce.verdicts.continuous_gain import MAX_TERMS, action_terms
 from offce.verdicts.gain import Gain, held_out_gain
 from offce.verdicts.split import MAX_BLOCKS, blocks_of, horizon_of, too_short
 
@@ -78,9 +79,7 @@ def cross_fitted(
     """
     level = outcome.diagnostics.get("behaviour_estimate", np.nan)
     if outcome.stop_reason in RETURNED:
-        reason = f"{RETURNED[outcome.stop_reason]}, so the policy only imitates the logged behaviour."
-        bound = _no_bound(task, log) if log.reading else 0.0  # an imitation need not be as good as the original
-        return Verdict("inconclusive", level, level, bound, confidence, [reason], {})
+        return imitation_verdict(task, log, outcome.stop_reason, level, confidence)
     if not halves:
         return _unjudged(task, log, confidence, outcome.curve[-1].estimate, level)
     gains, weighted = [], with_propensities(log)
@@ -92,11 +91,24 @@ def cross_fitted(
     return _verdict(task, log, gains, confidence, min(own.main_bound, own.check_bound))
 
 
-def on_unseen_log(task: Task, log: Log, policy: Policy, rng: Generator, confidence: float) -> Verdict:
-    """For a policy that was not fitted on this log."""
+def imitation_verdict(task: Task, log: Log, stop_reason: str, level: float, confidence: float) -> Verdict:
+    """For a learner that found nothing better than the behaviour, whose objective it puts at `level`."""
+    reason = f"{RETURNED[stop_reason]}, so the policy only imitates the logged behaviour."
+    bound = _no_bound(task, log) if log.reading else 0.0  # an imitation need not be as good as the original
+    return Verdict("inconclusive", level, level, bound, confidence, [reason], {})
+
+
+def on_unseen_log(
+    task: Task, log: Log, policy: Policy, rng: Generator, confidence: float, chosen_among: int = 1
+) -> Verdict:
+    """For a policy that was not fitted on this log. If the log chose it among several, they share the chance of error."""
     if too_short(log, task.gamma):
         return _unjudged(task, log, confidence, np.nan, np.nan)
-    return _verdict(task, log, [_gain(task, with_propensities(log), policy, rng, confidence)], confidence)
+    if not log.action_labels and action_terms(task, log) > MAX_TERMS:
+        reason = "The state has too many columns to judge continuous actions by, so there is no bound. Use fewer."
+        return Verdict("inconclusive", np.nan, np.nan, _no_bound(task, log), confidence, [reason], {})
+    strict = 1 - (1 - confidence) / chosen_among
+    return _verdict(task, log, [_gain(task, with_propensities(log), policy, rng, strict)], confidence)
 
 
 def _gain(task: Task, log: Log, policy: Policy, rng: Generator, confidence: float) -> Gain:

@@ -1,0 +1,66 @@
+"""Whether a log's state lacks something that its earlier steps would tell."""
+
+import numpy as np
+
+from offce.common.arrays import alternate_stretches, scales_of
+from offce.common.types import Flags, Floats
+from offce.logs.log import Log
+from offce.model.columns import columns_of
+from offce.policies.lags import Lags, ages_of, steps_of
+
+LONGEST, MAX_LAGGED = 8, 120  # steps, and columns that they add
+TESTED_ROWS, MIN_ROWS, BENDS = 20_000, 1000, 400
+MATTERS, ENOUGH = 0.15, 0.97  # a fall in the log of a column's squared error, and a share of the greatest fall
+NEGLIGIBLE = 0.02  # an error this small beside the variance of a column's change is not worth explaining
+
+
+def lags_of(log: Log, steps: int) -> Lags:
+    """Clocks and columns that never change in an episode are left out, since their past is known."""
+    rows, width = steps_of(log), log.states.shape[1]
+    changes = ((log.states != log.next_states) & ~log.terminated[:, None]).any(axis=0) & (columns_of(log).tick == 0)
+    usual = np.quantile(rows[:, width:], 0.5, axis=0, method="nearest")
+    columns = [*np.flatnonzero(changes).tolist(), *range(width, rows.shape[1])]
+    return Lags(steps=steps, columns=tuple(columns), usual=tuple(usual.tolist()))
+
+
+def steps_needed(log: Log) -> int:
+    """The fewest earlier steps that predict, on held-out rows, what a flexible fit to the present step gets wrong.
+
+    Earlier steps also help with curves that the fit merely missed. So the fit comes first and alone, and where a
+    larger fit gains much on a smaller one, they must gain more.
+    """
+    log = log.sample(TESTED_ROWS)
+    each = len(lags_of(log, 1).columns)
+    longest = min(LONGEST, MAX_LAGGED // each, int(np.median(ages_of(log))))
+    rows = np.flatnonzero((ages_of(log) >= longest) & ~log.terminated)
+    if not longest or len(rows) < MIN_ROWS:
+        return 0
+    coded = (
+        np.eye(len(log.action_labels))[log.actions[rows].astype(np.int64)] if log.action_labels else log.actions[rows]
+    )
+    present = _standardised(np.hstack([columns_of(log).inputs(log.states[rows]), coded]))
+    earlier = _standardised(lags_of(log, longest).applied(log).states[rows, log.states.shape[1] :])
+    outcomes = _standardised(np.column_stack([log.next_states - log.states, log.rewards])[rows])
+
+    rng, seen, line = np.random.default_rng(0), alternate_stretches(len(rows)), np.insert(present, 0, 1.0, axis=1)
+    bends = np.tanh(line @ rng.normal(0, line.shape[1] ** -0.5, (line.shape[1], min(BENDS, len(rows) // 25))))
+    rough, left = (
+        _errors(np.hstack([line, some]), outcomes, np.ones(len(rows), bool)) for some in (bends[:, ::4], bends)
+    )
+    curved = np.log((rough.var(axis=0) + NEGLIGIBLE) / (left.var(axis=0) + NEGLIGIBLE))
+    left = left.clip(*np.quantile(left, [0.005, 0.995], axis=0))  # a few jumps would hide everything else
+    inputs = (np.hstack([line, earlier[:, : steps * each]]) for steps in range(longest + 1))
+    errors = np.array([(_errors(given, left, seen)[~seen] ** 2).mean(axis=0) for given in inputs]) + NEGLIGIBLE
+    explained = np.log(errors[0] / errors)
+    helped = explained[:, explained.max(axis=0) > MATTERS + 2 * curved].sum(axis=1)
+    return int(np.argmax(helped >= ENOUGH * helped.max()))
+
+
+def _standardised(columns: Floats) -> Floats:
+    return (columns - columns.mean(axis=0)) / scales_of(columns)
+
+
+def _errors(inputs: Floats, targets: Floats, seen: Flags) -> Floats:
+    """Of a regression on the rows `seen`."""
+    known = inputs[seen]
+    return targets - inputs @ np.linalg.solve(known.T @ known + 0.01 * np.eye(inputs.shape[1]), known.T @ targets[seen])

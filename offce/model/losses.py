@@ -1,0 +1,68 @@
+"""What the networks are trained to make small. Each returns a loss, and a penalty that only training adds to it."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import optax
+
+from offce.common.types import Array
+from offce.model.world import END_BIAS, LEAST_SPREAD, mixture
+from offce.policies.heads import AmountHead
+from offce.policies.layers import forward, unpacked
+
+
+def _unused_inputs(w: Array, inputs: Array) -> Array:
+    """A group lasso on the weights that leave each input, which silences those that tell nothing."""
+    first, *_, skip = unpacked(w, inputs.shape[1])
+    return jnp.sqrt((first**2).sum(axis=1) + (skip**2).sum(axis=1) + 1e-8).sum()
+
+
+def outcome_loss(w: Array, constants: Any, states: Array, actions: Array, rewards: Array, ended: Array) -> Any:
+    rules, sparsity = constants
+    inputs = rules.inputs(states, actions)
+    outcome, kinds = forward(w, inputs)[0], jnp.stack([~ended, ended], axis=1)
+    errors = (kinds * ((rules.earned(outcome) - rewards[:, None]) / rules.reward_units[1]) ** 2).sum(axis=0)
+    # A batch has few last steps, so one more error of the usual size keeps their variance from vanishing.
+    earning = 0.5 * kinds.mean(axis=0) @ jnp.log((errors + jnp.array([0, 1])) / (kinds.sum(axis=0) + 1) + 1e-4)
+    ending = optax.sigmoid_binary_cross_entropy(outcome[:, 2] + END_BIAS, ended).mean()
+    return earning + rules.ends * ending, sparsity * _unused_inputs(w, inputs)
+
+
+def motion_loss(w: Array, constants: Any, states: Array, actions: Array, following: Array) -> Any:
+    """Likelihood alone would let the mean go wrong where the noise is large, so the log of its error is added."""
+    rules, line, sparsity = constants
+    inputs = rules.inputs(states, actions)
+    left = (following - inputs @ line)[:, rules.numbers] / rules.spreads
+    weights, means, spreads, stays, scores = mixture(rules, forward(w, inputs)[0])
+    variances, moved = spreads**2 + LEAST_SPREAD**2, rules.moved(states, following)
+    likelihood = weights - 0.5 * (moved[:, None] * ((left[:, None] - means) ** 2 / variances + jnp.log(variances))).sum(
+        axis=-1
+    )
+    likelihood += jax.nn.log_sigmoid(jnp.where(moved[:, None, rules.sticky], -stays, stays)).sum(axis=-1)
+    if len(rules.chosen):
+        taken, scores = (
+            jnp.abs(following[:, rules.chosen] @ rules.owners.T - rules.options) < 1e-4,
+            scores.clip(-30, 30),
+        )
+        likelihood += (scores * taken[:, None]).sum(axis=-1) - jnp.log(jnp.exp(scores) @ rules.owners).sum(axis=-1)
+    errors = (moved * ((jnp.exp(weights)[..., None] * means).sum(axis=1) - left) ** 2).sum(axis=0) / (
+        moved.sum(axis=0) + 1e-6
+    )
+    loss = 0.5 * moved.mean(axis=0) @ jnp.log(errors + 1e-3) - jax.nn.logsumexp(likelihood, axis=1).mean()
+    return loss, 2 * sparsity * _unused_inputs(w, inputs)
+
+
+def clone_loss(w: Array, constants: Any, states: Array, actions: Array) -> Any:
+    coding, heads, sparsity = constants
+    inputs = coding(states)
+    outputs = forward(w, inputs)[0]
+    loss = 0.0
+    for part, own, at in heads.each():
+        mine = outputs[:, own]
+        if isinstance(part, AmountHead):  # the mean goes by squared error, so that rare large actions count in full
+            mean = mine[:, : part.width]
+            loss += 0.5 * jnp.log(((mean - actions[:, at]) ** 2).mean(axis=0) + 1e-4).sum()
+            mine = jnp.concatenate([jax.lax.stop_gradient(mean), mine[:, part.width :]], axis=1)
+        loss -= (0.2 if isinstance(part, AmountHead) else 1.0) * part.log_likelihood(mine, actions[:, at]).mean()
+    return loss, sparsity * _unused_inputs(w, inputs)

@@ -1,0 +1,86 @@
+"""Earlier steps as part of the state, for systems whose state lacks what happened just before."""
+
+from dataclasses import replace
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from offce.common.categories import Categories, category_of
+from offce.common.types import Count, Floats, Natural
+from offce.logs.log import Label, Log
+from offce.policies.features import Stored
+
+
+class Lags(Stored):
+    """A step is its state and then its action. Of each of the last `steps` steps, these `columns` join the state.
+
+    Before an episode began, a step has the state of the one after it and the `usual` action.
+    """
+
+    steps: Count
+    columns: Annotated[tuple[Natural, ...], Field(min_length=1)]
+    usual: Annotated[tuple[float, ...], Field(min_length=1)]
+
+    def joined(self, states: Floats, earlier: Floats) -> Floats:
+        """From states (n, d) and their earlier steps (n, steps, d + m), newest first and NaN where unknown."""
+        parts, later = [states], states
+        for step in earlier.swapaxes(0, 1):
+            step = np.where(np.isnan(step), np.hstack([later, np.tile(self.usual, (len(step), 1))]), step)
+            parts.append(step[:, self.columns])
+            later = step[:, : states.shape[1]]
+        return np.hstack(parts)
+
+    def names(self, of_step: tuple[str, ...]) -> tuple[str, ...]:
+        return lag_names(tuple(of_step[column] for column in self.columns), self.steps) if of_step else ()
+
+    def categories(self, of_state: Categories, labels: tuple[Label, ...] | None, width: int) -> Categories:
+        """Of the joined state."""
+        of_step = step_categories(of_state, labels, width, len(self.usual))
+        joined = of_step[:width] + tuple(of_step[column] for column in self.columns) * self.steps
+        return joined if any(joined) else ()
+
+    def applied(self, log: Log) -> Log:
+        """The log with its states joined to their earlier steps."""
+        steps, width = steps_of(log)[:, self.columns], log.states.shape[1]
+        is_action = np.array(self.columns) >= width
+        usual = np.append(np.zeros(width), self.usual)[list(self.columns)]
+        rows, ages = np.arange(len(log)), ages_of(log)
+        earlier = [
+            np.where((lag > ages)[:, None] & is_action, usual, steps[rows - np.minimum(lag, ages)])
+            for lag in range(1, self.steps + 1)
+        ]
+        return replace(
+            log,
+            states=np.hstack([log.states, *earlier]),
+            next_states=np.hstack([log.next_states, steps, *earlier[:-1]]),
+            state_names=log.state_names and log.state_names + self.names(log.state_names + log.action_names),
+            state_categories=self.categories(log.state_categories, log.action_labels, width),
+        )
+
+
+def lag_names(names: tuple[str, ...], steps: int) -> tuple[str, ...]:
+    return tuple(f"{name}_lag{lag}" for lag in range(1, steps + 1) for name in names)
+
+
+def step_categories(of_state: Categories, labels: tuple[Label, ...] | None, width: int, amounts: int) -> Categories:
+    """Labels that are numbers count as numbers, and others as categories."""
+    of_action = (tuple(map(category_of, labels)),) if labels and not _are_numbers(labels) else (None,) * amounts
+    return (of_state or (None,) * width) + of_action
+
+
+def steps_of(log: Log) -> Floats:
+    """Each row's state and action, as numbers."""
+    labels = log.action_labels
+    actions = np.array(labels)[log.actions.astype(np.int64)] if labels and _are_numbers(labels) else log.actions
+    return np.column_stack([log.states, actions])
+
+
+def ages_of(log: Log) -> np.ndarray:
+    """How many rows of its episode come before each row."""
+    rows = np.arange(len(log))
+    return rows - np.maximum.accumulate(rows * np.roll(log.episode_ends, 1))
+
+
+def _are_numbers(labels: tuple[Label, ...]) -> bool:
+    return not any(isinstance(label, str | bool) for label in labels)
