@@ -30,7 +30,8 @@ DIAGNOSTICS = {
 
 
 def report_page(result: Result, name: str) -> str:
-    policy, log = result.policy, result.log.sample(SAMPLE)
+    policy, log, lags = result.policy.unrolled(), result.log.sample(SAMPLE), result.policy.lags
+    log = lags.applied(log) if lags else log
     diagnostics = [(label, result.diagnostics[key]) for key, label in DIAGNOSTICS.items() if key in result.diagnostics]
     settings = [(key.replace("_", " "), value) for key, value in result.settings.items()]
     return render(

@@ -27,6 +27,7 @@ STOP_REASONS = {
     "budget": "it used all its evaluations",
     "converged": "it stopped moving",
     "policy_iteration": "the policy is a table or has many bumps, so policy iteration took the search's place",
+    "best_candidate": "of its candidates, this one did best in models of the log",
     "cycle": "its policies began to repeat in a cycle",
     "plateau": "the scores stopped changing",
     "diverged": "the search or its weights grew without bound",
@@ -83,7 +84,7 @@ def remarks(results: Results) -> list[str]:
     """What a reader of one experiment's table also needs to know."""
     runs, lines = results.ok, []
     kind = "value" if results.metric in ("true_value", "value_share") else "objective"
-    best = "the optimal policy" if kind == "value" else "the best known in the policy class"
+    best = "the optimal policy" if kind == "value" else "the best known of its kind"
     marks = {"the behaviour policy": f"behaviour_{kind}", best: f"best_{kind}"}
     known = {who: runs[name].dropna() for who, name in marks.items() if name in runs and runs[name].notna().any()}
     if known and all(values.round(9).nunique() == 1 for values in known.values()):

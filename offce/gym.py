@@ -37,12 +37,15 @@ def _steps(env: Any, policy: Policy | None, seed: int) -> Iterator[dict[str, Any
     discrete = isinstance(space, gymnasium.spaces.Discrete)
     space.seed(seed)
     state, episode = _numbers(env.reset(seed=seed)[0]), 0
+    controller = policy and policy.controller(rng)
+    action: Any
     while True:
-        if policy is None:
+        if policy is None or controller is None:
             action, chance = space.sample(), 1 / space.n if discrete else None
         else:
-            action = policy.act([state], rng)[0]
-            chance = policy.probabilities([state])[0, policy.actions.index(action)] if policy.actions else None
+            chances = controller.probabilities([state]) if policy.actions else None
+            action = controller.act([state])
+            chance = None if chances is None else chances[(policy.actions or []).index(action)]
             action = int(action) if discrete else _as_member(action, space)
         seen, reward, terminated, truncated, _ = env.step(action)
         row = {"episode": episode, **_named("state", state), **_named("action", action), "reward": float(reward)}
@@ -50,6 +53,7 @@ def _steps(env: Any, policy: Policy | None, seed: int) -> Iterator[dict[str, Any
         yield row | _named("next_state", seen) | {"terminated": bool(terminated), "truncated": bool(truncated)}
         if terminated or truncated:
             seen, episode = env.reset()[0], episode + 1
+            controller = policy and policy.controller(rng)
         state = _numbers(seen)
 
 

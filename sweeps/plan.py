@@ -20,7 +20,7 @@ from offce.common.errors import InputError, suggest
 from offce.logs.describe import reading_lines
 from offce.logs.log import Log
 from offce.logs.read import read_log
-from offce.problems.base import Benchmark, Problem
+from offce.problems.base import Benchmark, Problem, Simulated
 from sweeps.compose import Composed, Config, one_line_errors, refuse_if_too_many
 from sweeps.settings import Settings
 from sweeps.targets import Node, build, canonical, completed
@@ -46,9 +46,9 @@ class Plan:
 
     def log_of(self, run: Run) -> Log:
         log, problem = run.spec.settings["log"], problem_of(canonical(run.spec.settings["problem"]))
-        if not isinstance(problem, Benchmark):
+        if not isinstance(problem, Simulated):
             return self.files[canonical({key: log[key] for key in log if key != "digest"})][0]
-        return problem.simulate(problem.task.behaviour, log["length"], np.random.default_rng([run.seed, LOG_STREAM]))
+        return problem.record(log["length"], np.random.default_rng([run.seed, LOG_STREAM]))
 
 
 def make_plan(experiments: list[Composed]) -> Plan:
@@ -115,7 +115,9 @@ def _add_point(plan: Plan, composed: Composed, settings: Settings) -> None:
     for name in settings.algos:
         on_log = isinstance(_learner(canonical(algos[name])), LEARNERS[0])
         if not on_log and not isinstance(problem, Benchmark):
-            raise InputError(f"{name} needs a simulator, which a log file does not have; remove it from algos")
+            raise InputError(
+                f"{name} needs a simulator of a policy class, which this problem does not have; remove it from algos"
+            )
         parts: Node = {"problem": problem_node, "log": log, "algo": algos[name]}
         parts |= {"verdict": True} if name in settings.verdicts and on_log else {}
         parts |= {"measure_memory": True} if settings.measure_memory else {}
@@ -134,7 +136,7 @@ def _log_settings(plan: Plan, experiment: str, settings: Settings, node: Node, p
     """The run's `log` node, and a key that is the same only for the same log (seed aside)."""
     length, path = settings.log.length, settings.log.path
     options = settings.log.model_dump(exclude={"length", "path"}, exclude_defaults=True)
-    if isinstance(problem, Benchmark):
+    if isinstance(problem, Simulated):
         if path is not None or options:
             raise InputError("this problem simulates its own log; for a file, use +exp=logged log.path=FILE")
         if length is None:

@@ -18,11 +18,12 @@ import offce
 from analysis.records import Record, RunSpec
 from offce.baselines.simulated import Simulator, SimulatorLearner
 from offce.common.errors import InputError
+from offce.fitting.finding import Found
 from offce.fitting.inputs import SEARCH_STREAM, VERDICT_STREAM
 from offce.learn import Learner, Outcome
 from offce.logs.log import Log
 from offce.policies.policy import policy_json, storable
-from offce.problems.base import Benchmark, Problem, Truth
+from offce.problems.base import Benchmark, Problem, Simulated, Truth
 from offce.task import Task
 from offce.verdicts.split import halves_of
 from offce.verdicts.verdict import CONFIDENCE, cross_fitted
@@ -98,7 +99,7 @@ def _perform(run: Run, log: Log) -> Finished:
     }
     curve = {name: [getattr(point, name) for point in outcome.curve] for name in ("evaluations", "seconds", "estimate")}
     profiles = {}
-    if isinstance(problem, Benchmark):
+    if isinstance(problem, Simulated):
         truths, behaviour = _truths(problem, outcome), problem.behaviour_truth
         curve |= {"true_objective": [t.objective for t in truths], "true_value": [t.value for t in truths]}
         figures |= {"true_objective": truths[-1].objective, "true_value": truths[-1].value}
@@ -111,8 +112,12 @@ def _perform(run: Run, log: Log) -> Finished:
                 figures[name] = detail
     judged: dict[str, Any] = {}
     if run.spec.settings.get("verdict"):
-        halves, rng = halves_of(log, task.gamma), np.random.default_rng([run.seed, VERDICT_STREAM])
-        verdict = cross_fitted(task, log, build(run.spec.settings["algo"]), outcome, halves, rng, CONFIDENCE)
+        rng = np.random.default_rng([run.seed, VERDICT_STREAM])
+        if isinstance(outcome, Found):
+            verdict = outcome.judge(rng, CONFIDENCE)
+        else:
+            learner, halves = build(run.spec.settings["algo"]), halves_of(log, task.gamma)
+            verdict = cross_fitted(task, log, learner, outcome, halves, rng, CONFIDENCE)
         judged = {"verdict": verdict.verdict, "reasons": verdict.reasons}
         gain = verdict.estimate - verdict.behaviour_estimate
         figures |= {"gain_lower_bound": verdict.gain_lower_bound, "held_out_gain": gain}
@@ -127,7 +132,7 @@ def _perform(run: Run, log: Log) -> Finished:
     return record, policy_json(answer.policy) if stored else None
 
 
-def _truths(problem: Benchmark, outcome: Outcome) -> list[Truth]:
+def _truths(problem: Simulated, outcome: Outcome) -> list[Truth]:
     """A search often stands still between points of its curve, and a true score can take many rollouts."""
     truths = []
     for _, run in groupby((point.policy for point in outcome.curve), lambda p: (id(p.policy_class), p.w.tobytes())):

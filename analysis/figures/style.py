@@ -23,6 +23,7 @@ from analysis.tables import cell_text
 
 METHODS = {
     "offce": ("#0072B2", "o"),
+    "offce_model": ("#000000", "d"),
     "offce_paper": ("#D55E00", "s"),
     "spsa": ("#E69F00", "^"),
     "mras": ("#CC79A7", "v"),

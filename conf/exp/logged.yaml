@@ -3,7 +3,7 @@ defaults:
   - override /problem: logged
 
 algo:
-  offce: { budget: null, max_transitions: 50000 } # as in `offce fit`
+  offce: { budget: null, max_transitions: 50000 } # the search alone; algos=[offce_model] is all of `offce fit`
 report:
   title: Your log
   about: >-

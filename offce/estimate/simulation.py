@@ -20,7 +20,7 @@ _step = jax.jit(step_all)
 
 @dataclass(frozen=True)
 class Rollouts:
-    """Arrays of (steps, rollouts). `weights` is the discount so far, times the chance that the episode still goes on."""
+    """Arrays of (steps, rollouts). `weights` is the discount so far, times the chance that the episode goes on."""
 
     states: Array  # (steps + 1, rollouts, columns), standardised
     actions: Array
@@ -62,7 +62,8 @@ class Simulation:
 
     def run(self, policy_class: PolicyClass, w: Floats, horizon: int = MAX_HORIZON) -> Rollouts:
         study, rng, count = self.study, np.random.default_rng(self._seed), len(self.starts)
-        states, actions, weights, steps = [self.starts], [], [np.ones(count)], []
+        states, actions, weights = [self.starts], [], [np.ones(count)]
+        steps: list[list[Array]] = []
         horizon = min(horizon, VALUE_HORIZON) if self._objective.is_curved(*self._range) else horizon
         while weights[-1].mean() > TAIL and len(steps) < horizon:
             actions.append(self._actions(policy_class, w, states[-1], study.heads.noise(rng, count)[0]))
@@ -90,7 +91,7 @@ class Simulation:
         scores = self._objective(np.clip(self._values(rollouts, alive), *self._range))
         return float(np.mean((alive * scores).sum(axis=0) / alive.sum(axis=0) if self._own_visits else scores[0]))
 
-    def _values(self, rollouts: Rollouts, alive: Floats) -> Floats:
+    def _values(self, rollouts: Rollouts, alive: Array) -> Floats:
         inputs = self.study.coding(rollouts.states).astype(np.float64)
         line = np.insert(inputs, 0, 1.0, axis=-1)
         mixed = line @ np.random.default_rng(0).normal(0, line.shape[-1] ** -0.5, (line.shape[-1], BENDS))

@@ -14,7 +14,7 @@ from offce.common.progress import Progress
 from offce.estimate.guards import value_range
 from offce.fitting.inputs import MAX_SEARCHED_ROWS, EffortName, History, Method, Request
 from offce.fitting.kinds import MAX_SEARCHED_TABLE, kinds_for
-from offce.fitting.tasks import judging_task, refuse_unlearnable, task_of
+from offce.fitting.tasks import judging_task, objective_of, refuse_unlearnable, task_of
 from offce.learn.base import Learner, Outcome, Point
 from offce.learn.policy_search import nothing_to_learn
 from offce.logs.log import Log
@@ -104,12 +104,15 @@ def _own_visits_matter(log: Log, request: Request) -> bool:
 
 
 def _in_a_model(log: Log, request: Request, method: Method, rng: Generator, progress: Progress) -> Found:
-    from offce.fitting.candidates import Contest, choice  # starts JAX, which small logs should not wait for
+    from offce.fitting.candidates import Candidates, choice  # these start JAX, which small logs should not wait for
+    from offce.fitting.models import Models
 
     started, seen = time.perf_counter(), seen_rows(log, request.gamma)
     if method.weighting == "auto":
         method = replace(method, weighting="target" if _own_visits_matter(log, request) else "behaviour")
-    candidates, scores = Contest(log, seen, request, method, rng, progress).scored()
+    models = Models(log, seen, request.gamma, objective_of(log, request), method, rng, progress)
+    contest = Candidates(models, request, method, rng, progress)
+    candidates, scores = contest.made, contest.scores
     best = candidates[place := choice(scores)]
     policy = Policy(best.policy_class, best.w, log.state_names, log.state_categories, log.action_names)
     task, features = judging_task(log, request)

@@ -3,15 +3,18 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from offce.common.categories import UNSEEN, Categories, decoded, key_of
 from offce.common.errors import InputError
+from offce.common.types import Flags
 from offce.logs.options import ReadOptions
 from offce.logs.roles import USUAL_NAMES
 from offce.logs.variables import MAX_STATE_COLUMNS, columns_of, state_values
-from offce.tables.cells import flattened
+from offce.tables.cells import flags, flattened
 from offce.tables.sources import load_table
+from offce.tables.table import Table
 
 
 def read_state_rows(
@@ -19,15 +22,43 @@ def read_state_rows(
 ) -> tuple[NDArray[Any], list[str]]:
     """Raw states in rows, with NaN where a value is missing, and notes for the user."""
     table = load_table(source, options)
+    return state_rows(table, source, names, categories, options.state), table.notes
+
+
+def episode_starts(table: Table, named: str | None) -> Flags:
+    """The rows that do not follow from the one before, by the episode's column or a flag with a usual name."""
+
+    def columns(role: str) -> list[str]:
+        return [name for name in table.names if key_of(name) in USUAL_NAMES[role]]
+
+    starts = np.arange(len(table.frame)) == 0
+    for name in table.select([named], "--episode") if named else columns("episode"):
+        starts[1:] |= np.diff(pd.factorize(table.frame[name])[0]) != 0
+    for name in columns("episode_starts"):
+        starts |= flags(table.frame[name])
+    for name in columns("terminated") + columns("truncated") + columns("done"):
+        starts[1:] |= flags(table.frame[name])[:-1]
+    return starts
+
+
+def leaves_for(table: Table, names: tuple[str, ...]) -> dict[str, pd.Series]:
+    """By key, the columns that may have these names, also from inside a column of lists."""
+    holders = [name for name in table.names if any(key_of(ours).startswith(key_of(name)) for ours in names)]
+    return {key_of(str(leaf.name)): leaf for name in holders for leaf in flattened(table.frame[name])}
+
+
+def state_rows(
+    table: Table, source: Any, names: tuple[str, ...], categories: Categories, named: list[str] | None
+) -> NDArray[Any]:
+    """From the columns `names`, or from those that the user `named` in their place."""
     if not len(table.frame):
         raise InputError(f"{source} has no rows; add a row for each state")
-    holders = [name for name in table.names if any(key_of(ours).startswith(key_of(name)) for ours in names)]
-    leaves = {key_of(str(leaf.name)): leaf for name in holders for leaf in flattened(table.frame[name])}
-    if not options.state and names and all(key_of(name) in leaves for name in names):
+    leaves = leaves_for(table, names)
+    if not named and names and all(key_of(name) in leaves for name in names):
         columns = [leaves[key_of(name)] for name in names]
     else:
         usual = next((found for name in USUAL_NAMES["state"] if (found := table.find(name))), [])
-        if not (chosen := table.select(options.state or usual, "--state")):
+        if not (chosen := table.select(named or usual, "--state")):
             lacking = ", ".join(name for name in names if key_of(name) not in leaves) or "state"
             raise InputError(f"{source} lacks the policy's columns {lacking}; add them, or name others with --state")
         columns = columns_of(table, chosen, "state", MAX_STATE_COLUMNS)
@@ -46,4 +77,4 @@ def read_state_rows(
             table.notes.append(f"Rows whose {column.name} the log never had, such as {first!r}: {unseen.sum():,}.")
     rows = decoded(np.nan_to_num(codes), categories)
     rows[np.isnan(codes)] = np.nan
-    return rows, table.notes
+    return rows

@@ -47,7 +47,7 @@ class Study:
         stayed, inputs, self._sticky = self.next_states[rows] == self.states[rows], self._inputs(rows), np.empty(0, int)
         errors = self.next_states[rows] - inputs @ self._line(rows)
         noisy = np.flatnonzero(((errors**2).sum(axis=0) > EXACT**2 * len(rows)) & (columns.tick == 0))
-        chosen = [column for column in noisy if column in columns.few]
+        chosen = [column for column in noisy.tolist() if column in columns.few]
         numbers = np.setdiff1d(noisy, chosen).astype(np.int32)
         sticky = np.flatnonzero(stayed[:, numbers].sum(axis=0) > STICKY * len(rows)).astype(np.int32)
         self._sticky = numbers[sticky]
@@ -116,8 +116,8 @@ class Study:
         trust = np.zeros(len(rules.numbers), np.float32)
         motion = first_weights(rng, sample.shape[1], rules.outputs)
         if len(going[0]) and len(going[1]) and len(rules.numbers) + len(rules.chosen):
-            arrays = self.states, self.actions, self.next_states
-            motion = trained(motion_loss, motion, (rules, line, sparsity), arrays, going, steps, rng)
+            moves = self.states, self.actions, self.next_states
+            motion = trained(motion_loss, motion, (rules, line, sparsity), moves, going, steps, rng)
             trust = self._trust(line, motion, thinned(going[1], LEVERAGE_ROWS))
         layers = np.hstack([forward(outcome, sample)[1], forward(motion, sample)[1], sample])
         return Member(line, outcome, motion, trust, _whitening(layers.astype(np.float64), rng))
@@ -158,7 +158,7 @@ def _whitening(layers: Floats, rng: np.random.Generator) -> Array:
     return single(whitening / np.sqrt(np.quantile(((layers @ whitening) ** 2).sum(axis=1), FAMILIAR)))
 
 
-def _sparse_regression(inputs: Floats, targets: Floats) -> Floats:
+def _sparse_regression(inputs: Floats, targets: Floats) -> Array:
     """Each weight's ridge grows as the weight shrinks, so those under about three standard errors go to 0.
 
     Otherwise a policy would learn to steer the weather, by whatever chance link the log has between it and an action.

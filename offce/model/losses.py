@@ -57,7 +57,7 @@ def clone_loss(w: Array, constants: Any, states: Array, actions: Array) -> Any:
     coding, heads, sparsity = constants
     inputs = coding(states)
     outputs = forward(w, inputs)[0]
-    loss = 0.0
+    loss: Array = 0.0
     for part, own, at in heads.each():
         mine = outputs[:, own]
         if isinstance(part, AmountHead):  # the mean goes by squared error, so that rare large actions count in full

@@ -25,7 +25,7 @@ Loss = Callable[..., tuple[Array, Array]]
 
 def _start_jax() -> None:
     """On one thread, so that results do not depend on the cores and workers do not crowd each other."""
-    if jax.config.jax_compilation_cache_dir is None:
+    if jax.config.values["jax_compilation_cache_dir"] is None:
         with suppress(OSError, RuntimeError):  # with nowhere to write, each process compiles for itself
             folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "offce", "jax")
             folder.mkdir(parents=True, exist_ok=True)

@@ -105,7 +105,7 @@ def model_inputs(coding: Coding, heads: Heads, states: Array, actions: Array) ->
 
 
 def mixture(rules: Rules, outputs: Array) -> tuple[Array, Array, Array, Array, Array]:
-    """The log weights (n, K); and for each component the means, the spreads, the log odds of staying, and the scores."""
+    """The log weights (n, K); and each component's means, spreads, log odds of staying, and options' scores."""
     count, parts = len(rules.numbers), outputs.reshape(len(outputs), COMPONENTS, -1)
     xp = outputs.__array_namespace__()
     weights, means, spreads, stays, scores = xp.split(parts, np.cumsum([1, count, count, len(rules.sticky)]), axis=-1)

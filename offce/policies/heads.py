@@ -109,7 +109,8 @@ class AmountHead(NamedTuple):
 
     def surprise(self, outputs: Array, action: Array) -> Array:
         """How much less likely the action is than the mean, in nats."""
-        return -self.log_likelihood(outputs, action) - self.entropy(outputs)
+        mean, log_spread = self.normal(outputs)
+        return 0.5 * (((action - self.inputs(mean)) * outputs.__array_namespace__().exp(-log_spread)) ** 2).sum(axis=-1)
 
     def inputs(self, action: Array) -> Array:
         return action.clip(self.low, self.high)

@@ -128,20 +128,28 @@ class Controller:
         lags = self._policy.lags
         self._earlier = np.full((lags.steps, self._policy.width + len(lags.usual)) if lags else (0, 0), None)
 
+    def probabilities(self, state: Any) -> Floats:
+        """Of each action in one state, were it the next."""
+        return self._policy.probabilities([self._row(state)])[0]
+
     def act(self, state: Any) -> Any:
         """The action for one state. It is taken to be carried out, unless `took` says otherwise."""
-        policy = self._policy
-        rows = raw_rows(state, policy.state_names, policy.width, words=True)
-        if len(rows) != 1:
-            raise InputError(f"a controller takes one state at a time, not {len(rows)}; use policy.act for many")
-        action = policy.act([np.append(rows, self._earlier)], self._rng)[0]
-        if policy.history:
-            self._earlier = np.vstack([np.append(rows, np.array(action, object)), self._earlier[:-1]])
+        row = self._row(state)
+        action = self._policy.act([row], self._rng)[0]
+        if self._policy.history:
+            step = np.append(row[: self._policy.width], np.array(action, object))
+            self._earlier = np.vstack([step, self._earlier[:-1]])
         return action
 
     def took(self, action: Any) -> None:
         """Say what was really done at the last step."""
         self._earlier[:1, self._policy.width :] = action
+
+    def _row(self, state: Any) -> NDArray[Any]:
+        rows = raw_rows(state, self._policy.state_names, self._policy.width, words=True)
+        if len(rows) != 1:
+            raise InputError(f"a controller takes one state at a time, not {len(rows)}; use policy.act for many")
+        return np.append(rows, self._earlier)
 
 
 def storable(policy: Policy) -> bool:

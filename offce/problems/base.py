@@ -1,6 +1,7 @@
 """What a sweep needs of a problem. Its constructor's keyword arguments are the `problem.*` config keys."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Annotated, ClassVar
@@ -8,9 +9,10 @@ from typing import Annotated, ClassVar
 import numpy as np
 from pydantic import AfterValidator
 
-from offce.common.types import Floats
+from offce.common.types import Array, Floats
 from offce.learn import Outcome
 from offce.logs.log import Log
+from offce.policies.base import label_array
 from offce.policies.policy import Policy
 from offce.task import Task
 
@@ -38,25 +40,21 @@ class Truth:
     value: float
 
 
-class Benchmark(Problem):
-    """A problem with a known model. Its constructor sets `task`."""
+class Simulated(Problem):
+    """A problem that makes its own logs, and knows the true score of any policy."""
 
-    task: Task
     unrelated_to_log: ClassVar[frozenset[str]] = frozenset()  # runs that differ only in these settings share a log
 
-    def task_for(self, log: Log) -> Task:
-        return self.task
-
     @abstractmethod
-    def simulate(self, w: Floats, length: int, rng: np.random.Generator) -> Log:
-        """One trajectory under π_w. A longer one from the same seed begins with the shorter."""
+    def record(self, length: int, rng: np.random.Generator) -> Log:
+        """A log of the behaviour policy."""
 
     @abstractmethod
     def truth(self, policy: Policy) -> Truth: ...
 
-    @cached_property
-    def behaviour_truth(self) -> Truth:
-        return self.truth(self.task.policy(self.task.behaviour))
+    @property
+    @abstractmethod
+    def behaviour_truth(self) -> Truth: ...
 
     @cached_property
     def best_objective(self) -> float:
@@ -66,3 +64,42 @@ class Benchmark(Problem):
     def details(self, log: Log, outcome: Outcome) -> dict[str, float | Floats]:
         """More for a run's record: each number becomes a column, and each array a profile for figures."""
         return {}
+
+
+class Benchmark(Simulated):
+    """A problem with a known model, whose behaviour policy is in its policy class. Its constructor sets `task`."""
+
+    task: Task
+
+    def task_for(self, log: Log) -> Task:
+        return self.task
+
+    @abstractmethod
+    def simulate(self, w: Floats, length: int, rng: np.random.Generator) -> Log:
+        """One trajectory under π_w. A longer one from the same seed begins with the shorter."""
+
+    def record(self, length: int, rng: np.random.Generator) -> Log:
+        return self.simulate(self.task.behaviour, length, rng)
+
+    @cached_property
+    def behaviour_truth(self) -> Truth:
+        return self.truth(self.task.policy(self.task.behaviour))
+
+
+def acting(policy: Policy, rng: np.random.Generator) -> Callable[[Floats], Array]:
+    """A function from the states of several runs, step after step, to their amounts or their labels' positions."""
+    policy_class, lags = policy.policy_class, policy.lags
+    steps: list[Floats] = []
+
+    def act(states: Floats) -> Array:
+        inputs = states
+        if lags:
+            unknown = [np.full((len(states), states.shape[1] + len(lags.usual)), np.nan)] * lags.steps
+            inputs = lags.joined(states, np.stack((steps + unknown)[: lags.steps], axis=1))
+        taken = policy_class.sample(policy.w, inputs, rng)
+        actions = (taken[:, None] == label_array(policy_class.labels)).argmax(axis=1) if policy_class.labels else taken
+        if lags:
+            steps[:] = [np.column_stack([states, taken if taken.dtype.kind in "if" else actions]), *steps[: lags.steps]]
+        return actions
+
+    return act

@@ -35,6 +35,10 @@ class FiniteProblem(Benchmark):
 
     def chain(self, policy: Policy) -> tuple[Floats | sparse.csr_array, Floats]:
         """P_w (S, S) and R_w (S,)."""
+        if policy.history:
+            raise InputError(
+                "a finite problem's state is whole, so it scores no policy with a history; set history to 0"
+            )
         chances = policy.probabilities(self.states)
         count, actions = chances.shape
         mix = sparse.csr_array((chances.ravel(), np.arange(chances.size), np.arange(count + 1) * actions))

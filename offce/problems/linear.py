@@ -12,7 +12,7 @@ from offce.learn import Outcome
 from offce.logs.log import Log, unbroken_log
 from offce.policies.gaussian import LinearGaussian
 from offce.policies.policy import Policy
-from offce.problems.base import Benchmark, Truth
+from offce.problems.base import Benchmark, Truth, acting
 
 ROLLOUT_STEPS = 200_000  # shared among the rollouts that score one policy
 TAIL = 1e-4  # a rollout ends when the discount has fallen to this
@@ -56,7 +56,8 @@ class LinearProblem(Benchmark):
         return unbroken_log(path, actions, self._rewards(path[:-1], actions), log_densities, None)
 
     def truth(self, policy: Policy) -> Truth:
-        path, actions = self._roll_out(policy.w, self._common_noise)
+        own = policy.policy_class == self.task.policy_class
+        path, actions = self._roll_out(policy.w, self._common_noise) if own else self._roll_out_any(policy)
         rewards = self._rewards(path[:, :-1], actions).mean(axis=0)
         value = float(rewards @ self.task.gamma ** np.arange(len(rewards)))
         return Truth(float(self.task.objective(np.array([[value]]))[0, 0]), value)
@@ -75,7 +76,18 @@ class LinearProblem(Benchmark):
         return float(np.abs(np.linalg.eigvals(self.system.drift + self.system.push @ gains)).max())
 
     def details(self, log: Log, outcome: Outcome) -> dict[str, float | Floats]:
-        return {"closed_loop_radius": self.closed_loop_radius(outcome.curve[-1].policy.w)}
+        policy = outcome.curve[-1].policy
+        own = policy.policy_class == self.task.policy_class
+        return {"closed_loop_radius": self.closed_loop_radius(policy.w)} if own else {}
+
+    def _roll_out_any(self, policy: Policy) -> tuple[Floats, Floats]:
+        system, act = self.system, acting(policy, np.random.default_rng(0))
+        path, actions = [np.tile(system.start, (len(self._common_noise), 1))], []
+        for noise in self._common_noise.swapaxes(0, 1)[..., : len(system.start)]:
+            actions.append(act(path[-1]))
+            following = path[-1] @ system.drift.T + actions[-1] @ system.push.T + system.noise * noise
+            path.append(following.clip(-system.box, system.box))
+        return np.stack(path, axis=1), np.stack(actions, axis=1)
 
     def _rewards(self, states: Floats, actions: Floats) -> Floats:
         return -(states**2 @ self.system.state_cost) - self.system.action_cost * (actions**2).sum(axis=-1)

@@ -19,7 +19,7 @@ Reading = tuple[Floats, bool, dict[str, float]]  # values (states, 1 + resamples
 
 def action_terms(task: Task, log: Log) -> int:
     """The length of ψ."""
-    return _psi(task, features_for(log, "linear"), log.states[:1], log.actions[:1]).shape[1]
+    return _psi(task, features_for(log, "linear"), log.states[:1], np.zeros(log.actions[:1].shape)).shape[1]
 
 
 def _psi(task: Task, units: FeatureMap, states: Floats, actions: Floats) -> Floats:

@@ -101,7 +101,7 @@ def imitation_verdict(task: Task, log: Log, stop_reason: str, level: float, conf
 def on_unseen_log(
     task: Task, log: Log, policy: Policy, rng: Generator, confidence: float, chosen_among: int = 1
 ) -> Verdict:
-    """For a policy that was not fitted on this log. If the log chose it among several, they share the chance of error."""
+    """For a policy that was not fitted on this log. If it was chosen among several, they share the risk of error."""
     if too_short(log, task.gamma):
         return _unjudged(task, log, confidence, np.nan, np.nan)
     if not log.action_labels and action_terms(task, log) > MAX_TERMS:

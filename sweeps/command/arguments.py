@@ -48,12 +48,18 @@ def parser() -> argparse.ArgumentParser:
     fit.add_argument("log", metavar="LOG", help=LOG_HELP)
     fit.add_argument("--out", type=Path, default=Path("fit"), metavar="DIR", help="where results go (default: fit)")
     search = _add_objective(fit, "0.99")
-    search.add_argument("--policy", choices=KINDS, help="the policy's features (default: chosen from the log)")
     search.add_argument(
-        "--evaluator", choices=["auto", "lstd", "td", "action_value", "rollouts"], help="how candidates are scored"
+        "--policy", choices=[*KINDS, "network"], help="the kind of policy (default: chosen from the log)"
     )
-    search.add_argument("--weighting", choices=["behaviour", "target"], help="whose state frequencies the search uses")
-    search.add_argument("--budget", type=int, metavar="N", help="candidates to score (default: 100 a parameter)")
+    search.add_argument(
+        "--history", type=_history, metavar="K", help="earlier steps to use (default: chosen from the log)"
+    )
+    search.add_argument("--effort", choices=["normal", "quick"], help="quick gives a rougher answer in a few seconds")
+    search.add_argument(
+        "--evaluator", choices=["auto", "lstd", "td", "action_value", "rollouts"], help="search with this, and no model"
+    )
+    search.add_argument("--weighting", choices=["auto", "behaviour", "target"], help="whose visits to states count")
+    search.add_argument("--budget", type=int, metavar="N", help="policies that a cross-entropy search may score")
     _add_columns(fit)
 
     evaluate = command("evaluate", "judge a policy on a log that it was not fitted on")
@@ -68,7 +74,7 @@ def parser() -> argparse.ArgumentParser:
     act.add_argument("states", metavar="STATES", help="a table with the policy's state columns, in any format of a log")
     act.add_argument("--seed", type=int, default=0, metavar="N", help="of the random draws (default 0)")
     act.add_argument("--probabilities", action="store_true", help="add a column with each action's probability")
-    _add_columns(act, ("state", "encoding", "decimal", "sheet", "max_megabytes"))
+    _add_columns(act, ("state", "action", "episode", "encoding", "decimal", "sheet", "max_megabytes"))
 
     example = command("example", "write the log of a simulated reservoir, to try the other commands on")
     example.add_argument("file", type=Path, metavar="FILE", help="the CSV file to make")
@@ -88,6 +94,12 @@ def run(arguments: Sequence[str]) -> int:
 
 def main() -> int:
     return exit_status(lambda: run(sys.argv[1:]))
+
+
+def _history(text: str) -> int | str:
+    if text != "auto" and not text.isdecimal():
+        raise argparse.ArgumentTypeError(f"give a number of steps, 0 or more, not {text!r}")
+    return text if text == "auto" else int(text)
 
 
 def _add_objective(command: argparse.ArgumentParser, gamma: str) -> Any:

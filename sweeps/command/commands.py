@@ -4,9 +4,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
-from rich.console import Console
 
 import offce
 from offce.common.errors import InputError
@@ -14,8 +12,9 @@ from offce.common.files import csv_text, json_text, write_whole
 from offce.logs.describe import described, reading_lines
 from offce.logs.options import ReadOptions
 from offce.logs.states import read_state_rows
-from offce.policies.features import Lookup
 from offce.policies.policy import Policy
+from sweeps.command.acting import print_actions
+from sweeps.command.progress import progress_bar
 
 SHOWN_LINES = 12
 
@@ -39,8 +38,8 @@ def fit(log: str, out: Path, **options: Any) -> None:
 
     refuse_foreign(out)
     _read_start_states(log, options, None)
-    with Console(stderr=True, markup=False).status("Starting") as status:
-        result = offce.fit(log, progress=status.update, **options)
+    with progress_bar() as progress:
+        result = offce.fit(log, progress=progress, **options)
     aside = write_fit(out, result, report_page(result, Path(log).name))
     _say(*reading_lines(result.log), "", *result.headline(), *result.reasons, "")
     _say(f"Policy: {out / 'policy.json'}", f"Report: {out / 'report.html'}")
@@ -61,27 +60,7 @@ def evaluate(policy_file: str, log: str, json: bool, **options: Any) -> None:
 
 
 def act(policy_file: str, states: str, seed: int, probabilities: bool, **columns: Any) -> None:
-    policy = offce.load_policy(policy_file)
-    rows, notes = read_state_rows(states, policy.state_names, policy.state_categories, ReadOptions.checked(columns))
-    known = ~pd.isna(rows).any(axis=1)
-    if policy.origin and policy.origin.evidence == "unproven":
-        notes.append("This policy is unproven: its log did not show it to be better than the logged behaviour.")
-    if not known.any():
-        raise InputError(f"no row of {states} has a whole state; fill in {', '.join(policy.state_names)}")
-    if not known.all():
-        notes.append(f"Rows with a missing value, for which the action is left empty: {(~known).sum():,}.")
-    if isinstance(table_of := policy.policy_class.features, Lookup):
-        unseen = (table_of.places(policy.encoded(rows[known])) < 0).sum()
-        notes += [f"States that the log never had, which get its usual actions: {unseen:,}."] * bool(unseen)
-    chosen = policy.act(rows[known], np.random.default_rng(_natural(seed))).reshape(known.sum(), -1)
-    unnamed = ["action"] if chosen.shape[1] == 1 else [f"action_{i}" for i in range(chosen.shape[1])]
-    table = pd.DataFrame(chosen, np.flatnonzero(known), list(policy.action_names or unnamed), dtype=object)
-    if probabilities:
-        for chances, label in zip(policy.probabilities(rows[known]).T, policy.actions or (), strict=True):
-            table[f"probability_{label}"] = chances
-    for note in notes:
-        print(note, file=sys.stderr)
-    print(csv_text(table.reindex(range(len(rows)))), end="")
+    print_actions(offce.load_policy(policy_file), states, _natural(seed), probabilities, ReadOptions.checked(columns))
 
 
 def example(file: Path, seed: int) -> None:

@@ -1,0 +1,2 @@
+# What `offce fit` runs.
+_target_: offce.fitting.finding.Fit

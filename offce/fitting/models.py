@@ -1,0 +1,121 @@
+"""The models that a fit learns of a log, and how a policy is scored in them.
+
+One ensemble learns from the `seen` rows, and candidates are made in it. Another learns from the other rows, and judges.
+"""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from offce.common.progress import Progress
+from offce.common.types import Array, Flags, Floats, Ints
+from offce.estimate.guards import value_range
+from offce.estimate.simulation import Simulation
+from offce.fitting.inputs import Method
+from offce.logs.log import Log
+from offce.model.ensemble import Study
+from offce.model.world import Member
+from offce.policies.base import PolicyClass
+from offce.policies.layers import forward
+from offce.task import Objective
+from offce.verdicts.split import horizon_of
+
+# At each step, in standard deviations of the reward: for a unit of unfamiliarity, and more for each nat of surprise.
+CHARGE, SURPRISE_CHARGE = 0.005, 0.001
+MIN_EPISODES, VISITS, SEARCH_ROLLOUTS = 10, 2000, 128
+
+
+@dataclass(frozen=True)
+class Effort:
+    members: int
+    judges: int
+    steps: int  # of training, for each network
+    rounds: float  # as a share of the ladder's own
+    rollouts: int  # for each score
+    budget: int  # of the cross-entropy search in the model
+
+
+EFFORTS = {"normal": Effort(4, 2, 3000, 1.0, 384, 240), "quick": Effort(1, 1, 900, 0.15, 64, 60)}
+
+
+@dataclass(frozen=True)
+class Score:
+    """A policy's objective in the models of the seen rows and in the judges, and what is held against it.
+
+    charge   for going where the log did not, in the objective's units
+    step     the models' disagreement where it goes, times the root of its surprise to the clone of the behaviour
+    unit     what a standard deviation of the reward at every step is worth
+    """
+
+    seen: float
+    unseen: float
+    charge: float
+    step: float
+    unit: float
+
+
+class Models:
+    """Making one does all the training."""
+
+    def __init__(
+        self,
+        log: Log,
+        seen: Flags,
+        gamma: float,
+        objective: Objective,
+        method: Method,
+        rng: np.random.Generator,
+        progress: Progress,
+    ) -> None:
+        self.seen, self.gamma, self.objective, self.effort = seen, gamma, objective, EFFORTS[method.effort]
+        self.study, self.curved = Study(log, seen), objective.is_curved(*value_range(log, gamma))
+        self._own_visits, self._rng, self._seed = method.weighting == "target", rng, int(rng.integers(2**32))
+        effort = self.effort
+        advance = partial(progress, "Learning a model of the system", 0.3 / (effort.members + effort.judges))
+        self.members = self.study.members(seen, effort.members, effort.steps, rng, advance)
+        self._judges = self.study.members(~seen, effort.judges, effort.steps, rng, advance)
+        self.clone = self.study.clone(seen, effort.steps // 2, rng)
+        self.starts, self.slope = self._start_states(effort.rollouts), self._slope()
+        self._simulations = [self._simulation(members, self.starts) for members in (self.members, self._judges)]
+
+    def score(self, policy_class: PolicyClass, w: Floats) -> Score:
+        study, runs = self.study, [simulation.run(policy_class, w) for simulation in self._simulations]
+        seen, unseen = (simulation.score(run) for simulation, run in zip(self._simulations, runs, strict=True))
+        run, worth = runs[0], study.reward_scale * abs(self.slope)
+        states, actions = run.visits(VISITS)
+        surprise = max(float(study.heads.surprise(forward(self.clone, study.coding(states))[0], actions).mean()), 0.0)
+        charge = (CHARGE + SURPRISE_CHARGE * surprise) * run.total(run.unfamiliarity).mean() * worth
+        step = surprise**0.5 * study.disagreement([self.members, self._judges], states, actions)
+        return Score(seen, unseen, float(charge), step, float(run.weights.sum(axis=0).mean() * worth))
+
+    def visited(self, policy_class: PolicyClass, w: Floats) -> Floats:
+        """Raw states: some that the policy goes to, and some of the log's."""
+        return self.study.raw(np.vstack([self._simulations[0].run(policy_class, w).visits(VISITS)[0], self.starts]))
+
+    def for_search(self) -> Simulation:
+        """Quicker than `score`, with starts of its own, and without the judges."""
+        return self._simulation(self.members, self._start_states(SEARCH_ROLLOUTS))
+
+    def start_rows(self, kept: Flags) -> Ints:
+        """Half of them begin an episode, if there are many: the states that a better policy meets follow from those."""
+        rows, firsts = np.flatnonzero(kept), np.flatnonzero(kept & np.roll(self.study.log.episode_ends, 1))
+        return np.append(rows, np.resize(firsts, len(rows))) if len(firsts) >= MIN_EPISODES else rows
+
+    def _simulation(self, members: Member, starts: Array) -> Simulation:
+        return Simulation(self.study, members, self.gamma, self.objective, self._own_visits, starts, self._seed)
+
+    def _start_states(self, count: int) -> Array:
+        if (given := self.objective.start_states) is not None:
+            return self._rng.choice(self.study.network.features.units(given), count).astype(np.float32)
+        rows = np.arange(len(self.seen)) if self.curved else self.start_rows(np.ones_like(self.seen))
+        return self.study.states[self._rng.choice(rows, count)]
+
+    def _slope(self) -> float:
+        """Of the performance function, around the logged behaviour's value."""
+        log, horizon = self.study.log, horizon_of(self.study.log, self.gamma)
+        around = log.rewards.mean() * horizon + self.study.reward_scale * horizon**0.5 * np.array([-1, 1])
+        for values in (np.clip(around, *value_range(log, self.gamma)), np.array(value_range(log, self.gamma))):
+            if np.ptp(values) and np.isfinite(slope := np.diff(self.objective(values))[0] / np.ptp(values)):
+                return float(slope)
+        return 0.0

@@ -1,0 +1,100 @@
+"""`offce act`: an action for each row of a table of states."""
+
+import sys
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from offce.common.categories import key_of
+from offce.common.errors import InputError
+from offce.common.files import csv_text
+from offce.common.types import Flags
+from offce.logs.options import ReadOptions
+from offce.logs.states import episode_starts, leaves_for, state_rows
+from offce.policies.features import Lookup
+from offce.policies.lags import lag_names, step_categories
+from offce.policies.policy import Policy
+from offce.tables.sources import load_table
+from offce.tables.table import Table
+
+
+def print_actions(policy: Policy, source: str, seed: int, probabilities: bool, options: ReadOptions) -> None:
+    table = load_table(source, options)
+    rows, notes = state_rows(table, source, policy.state_names, policy.state_categories, options.state), table.notes
+    known = ~pd.isna(rows).any(axis=1)
+    if policy.origin and policy.origin.evidence == "unproven":
+        notes.append("This policy is unproven: its log did not show it to be better than the logged behaviour.")
+    if not known.any():
+        raise InputError(f"no row of {source} has a whole state; fill in {', '.join(policy.state_names)}")
+    if not known.all():
+        notes.append(f"Rows with a missing value, for which the action is left empty: {(~known).sum():,}.")
+    rng, chosen = np.random.default_rng(seed), None
+    if policy.history:
+        earlier, chosen = _history(policy, table, source, rows, rng, options)
+        rows = np.hstack([rows.astype(object), earlier])
+    if isinstance(table_of := policy.policy_class.features, Lookup):
+        unseen = (table_of.places(policy.encoded(rows[known])) < 0).sum()
+        notes += [f"States that the log never had, which get its usual actions: {unseen:,}."] * bool(unseen)
+    chosen = policy.act(rows[known], rng).reshape(known.sum(), -1) if chosen is None else chosen[known]
+    unnamed = ["action"] if chosen.shape[1] == 1 else [f"action_{i}" for i in range(chosen.shape[1])]
+    answer = pd.DataFrame(chosen, np.flatnonzero(known), list(policy.action_names or unnamed), dtype=object)
+    if probabilities:
+        for chances, label in zip(policy.probabilities(rows[known]).T, policy.actions or (), strict=True):
+            answer[f"probability_{label}"] = chances
+    for note in notes:
+        print(note, file=sys.stderr)
+    print(csv_text(answer.reindex(range(len(rows)))), end="")
+
+
+def _history(
+    policy: Policy, table: Table, source: str, states: NDArray[Any], rng: np.random.Generator, options: ReadOptions
+) -> tuple[NDArray[Any], NDArray[Any] | None]:
+    """Each row's earlier steps; and the policy's actions, if the table has none and so these had to stand in."""
+    assert policy.lags
+    steps, width, amounts = policy.history, policy.width, len(policy.lags.usual)
+    categories = step_categories(policy.state_categories, policy.policy_class.labels, width, amounts)
+    lagged = lag_names(policy.state_names + policy.action_names, steps)
+    if _present(table, lagged):
+        if lacking := [name for name in lagged if name not in _present(table, lagged)]:
+            raise InputError(f"{source} has some earlier steps but lacks {lacking[0]}; add it, or remove them all")
+        return state_rows(table, source, lagged, categories * steps, None), None
+
+    starts, own = episode_starts(table, options.episode), None
+    if options.action or (policy.action_names and len(_present(table, policy.action_names)) == amounts):
+        actions, whose = (
+            state_rows(table, source, policy.action_names, categories[width:], options.action),
+            "its actions",
+        )
+    else:
+        actions = own = _own_actions(policy, states, starts, amounts, rng)
+        whose = "the policy's own actions, since it has none"
+    table.notes.append(f"The last {steps} steps were taken from the file's earlier rows, with {whose}.")
+    rows, each = np.arange(len(states)), np.hstack([states.astype(object), actions.astype(object)])
+    first = np.maximum.accumulate(rows * starts)
+    earlier = [
+        np.where((rows - lag >= first)[:, None], each[np.maximum(rows - lag, 0)], np.nan) for lag in range(1, steps + 1)
+    ]
+    return np.hstack(earlier), own
+
+
+def _own_actions(
+    policy: Policy, states: NDArray[Any], starts: Flags, amounts: int, rng: np.random.Generator
+) -> NDArray[Any]:
+    controller, actions, gaps = (
+        policy.controller(rng),
+        np.full((len(states), amounts), np.nan, object),
+        pd.isna(states).any(axis=1),
+    )
+    for row, state in enumerate(states):
+        if starts[row] or gaps[row]:
+            controller.reset()
+        if not gaps[row]:
+            actions[row] = controller.act([state])
+    return actions
+
+
+def _present(table: Table, names: tuple[str, ...]) -> list[str]:
+    leaves = leaves_for(table, names)
+    return [name for name in names if key_of(name) in leaves]
