@@ -12,7 +12,7 @@ from offce.model.world import Member, step_all
 from offce.policies.base import PolicyClass
 from offce.task import Objective
 
-TAIL, MAX_HORIZON = 0.04, 200  # a rollout stops once what is left of it counts for less than this share
+TAIL = 0.04  # a rollout stops once what is left of it counts for less than this share
 VALUE_HORIZON, BENDS, RIDGE = 64, 64, 1e-4
 
 _step = jax.jit(step_all)
@@ -60,7 +60,7 @@ class Simulation:
         self._objective, self._own_visits, self._range = objective, own_visits, value_range(study.log, gamma)
         self._model = jax.device_put((study.rules, members))
 
-    def run(self, policy_class: PolicyClass, w: Floats, horizon: int = MAX_HORIZON) -> Rollouts:
+    def run(self, policy_class: PolicyClass, w: Floats, horizon: int) -> Rollouts:
         study, rng, count = self.study, np.random.default_rng(self._seed), len(self.starts)
         states, actions, weights = [self.starts], [], [np.ones(count)]
         steps: list[list[Array]] = []

@@ -25,7 +25,7 @@ from offce.policies.softmax import Softmax
 
 LONGEST_STEP = 0.05
 HURDLE = 0.003  # in a Score's units: a smaller gain is no reason to leave the clone
-TIE, DOUBT = 0.02, 0.25  # shares of the best gain, and of the gap between its two estimates
+TIE, DOUBT = 0.01, 0.25  # shares of the best gain, and of the gap between the two estimates of its lead
 QUICK_SEARCH, SEARCH_ROWS, SEARCH_BUDGET = 20, 10_000, 1000  # parameters, and what the search by LSTD gets for them
 CLONE = "the clone of the behaviour"
 
@@ -48,13 +48,13 @@ def choice(scores: list[Score]) -> int:
     allowed[1:] &= [score.step <= LONGEST_STEP for score in scores[1:]]
     if not allowed.any():
         return 0
-    gains = levels - levels[allowed.argmax()]
+    gains = np.where(allowed[:, None], levels, 0.0) - levels[allowed.argmax()]
     sure = np.where(allowed, gains.min(axis=1), -np.inf)
     best = sure.argmax()
     if sure[best] <= HURDLE * scores[0].unit:
         return int(allowed.argmax())
-    tie = min(TIE * sure[best] + DOUBT * np.ptp(gains[best]), sure[best] / 2)
-    return int(np.argmax(sure >= sure[best] - tie))
+    ties = TIE * sure[best] + DOUBT * np.ptp(gains[best] - gains, axis=1)
+    return int(np.argmax(sure[best] - sure <= np.minimum(ties, sure[best] / 2)))
 
 
 class Candidates:
@@ -106,6 +106,7 @@ class Candidates:
         advance = partial(self._progress, "Improving the clone in the model", 0.35 / (1 + len(improvement.LADDER)))
         rows, rounds = models.start_rows(models.seen), models.effort.rounds
         rungs = improvement.ladder(study, models.members, models.clone, rows, scales, rounds, self._rng, advance)
+        rungs = rungs[:: -(len(rungs) // models.effort.rungs)][::-1]
         for place, w in enumerate(rungs):
             name = f"the network on rung {place + 1} of {len(rungs)}"
             yield Candidate(name, "network", study.network, w.astype(np.float64))

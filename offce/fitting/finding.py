@@ -12,7 +12,8 @@ from offce.common.categories import decoded
 from offce.common.errors import InputError
 from offce.common.progress import Progress
 from offce.estimate.guards import value_range
-from offce.fitting.inputs import MAX_SEARCHED_ROWS, EffortName, History, Method, Request
+from offce.fitting.effort import EffortName, effort_for
+from offce.fitting.inputs import MAX_SEARCHED_ROWS, History, Method, Request
 from offce.fitting.kinds import MAX_SEARCHED_TABLE, kinds_for
 from offce.fitting.tasks import judging_task, objective_of, refuse_unlearnable, task_of
 from offce.learn.base import Learner, Outcome, Point
@@ -28,8 +29,6 @@ from offce.verdicts.split import halves_of, seen_rows
 from offce.verdicts.verdict import Verdict, cross_fitted, imitation_verdict, on_unseen_log
 
 MIN_MODELLED_ROWS, FEWEST_ROWS = 2000, 200  # for a model by default, and for one that the user asks for
-MAX_MODELLED_ROWS, MAX_MODELLED_NUMBERS = 200_000, 10_000_000  # training draws no more rows than this anyway
-JUDGED_ROWS = {"normal": 50_000, "quick": 3000}
 NO_SEARCH = "Policy iteration took the search's place, so evaluator, weighting and budget had no effect."
 OWN_VISITS = (
     "The policy was chosen by the performance function in the states that it leads to. "
@@ -59,10 +58,11 @@ class Fit(Learner):
 
 def find(log: Log, request: Request, method: Method, rng: Generator, progress: Progress) -> Found:
     refuse_unlearnable(log, request)
-    modelled = _is_modelled(log, request, method)
-    if modelled:
-        log = log.sample(min(MAX_MODELLED_ROWS, MAX_MODELLED_NUMBERS // log.states.shape[1]))
-    steps = method.history if method.history != "auto" else steps_needed(log) if modelled else 0
+    modelled, effort = _is_modelled(log, request, method), effort_for(method.effort, log.states.shape[1])
+    log = log.sample(effort.rows) if modelled else log
+    steps = (
+        method.history if method.history != "auto" else steps_needed(log.sample(effort.tested_rows)) if modelled else 0
+    )
     lags = lags_of(log, steps) if steps else None
     whole, request = (lags.applied(log), with_history(request, log, lags)) if lags else (log, request)
     found = (_in_a_model if modelled else _by_search)(whole, request, method, rng, progress)
@@ -121,7 +121,7 @@ def _in_a_model(log: Log, request: Request, method: Method, rng: Generator, prog
         progress("Judging the policy on rows that it never saw", 0.15)
         if place == 0 and log.action_labels:
             return imitation_verdict(task, log, "no_estimated_gain", scores[0].unseen, confidence)
-        unseen = log.subset(~seen).sample(JUDGED_ROWS[method.effort])
+        unseen = log.subset(~seen).sample(models.effort.tested_rows)
         verdict = on_unseen_log(task, unseen, policy, rng, confidence, chosen_among=len(candidates) - 1)
         notes = [
             f"Of {len(candidates)} candidates, the policy is {best.name}.",

@@ -10,13 +10,13 @@ from offce.common.progress import Progress
 from offce.common.types import Confidence, Count, Natural, Probability
 from offce.estimate import automatic
 from offce.estimate.state_value import Weighting
+from offce.fitting.effort import EffortName
 from offce.fitting.finding import find
 from offce.fitting.inputs import (
     GAMMA,
     SEARCH_STREAM,
     VERDICT_STREAM,
     Choice,
-    EffortName,
     History,
     Method,
     PolicyChoice,

@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_limits
 from offce.common.errors import InputError, wrong_value
 from offce.estimate import automatic
 from offce.estimate.state_value import Weighting
+from offce.fitting.effort import EffortName
 from offce.learn import PolicySearch
 from offce.logs.log import Log
 from offce.logs.options import ReadOptions
@@ -27,7 +28,6 @@ Arguments = ParamSpec("Arguments")
 Choice = Literal["auto"] | Kind
 PolicyChoice = Literal["network"] | Choice
 History = Literal["auto"] | Annotated[int, Ge(0), Le(50)]
-EffortName = Literal["normal", "quick"]
 MAX_SEARCHED_ROWS = 50_000
 GAMMA = 0.99
 SEARCH_STREAM, VERDICT_STREAM = 1, 2  # a seed's independent streams of random numbers

@@ -8,10 +8,12 @@ from functools import partial
 
 import numpy as np
 
+from offce.common.arrays import thinned
 from offce.common.progress import Progress
 from offce.common.types import Array, Flags, Floats, Ints
 from offce.estimate.guards import value_range
 from offce.estimate.simulation import Simulation
+from offce.fitting.effort import effort_for
 from offce.fitting.inputs import Method
 from offce.logs.log import Log
 from offce.model.ensemble import Study
@@ -23,20 +25,7 @@ from offce.verdicts.split import horizon_of
 
 # At each step, in standard deviations of the reward: for a unit of unfamiliarity, and more for each nat of surprise.
 CHARGE, SURPRISE_CHARGE = 0.005, 0.001
-MIN_EPISODES, VISITS, SEARCH_ROLLOUTS = 10, 2000, 128
-
-
-@dataclass(frozen=True)
-class Effort:
-    members: int
-    judges: int
-    steps: int  # of training, for each network
-    rounds: float  # as a share of the ladder's own
-    rollouts: int  # for each score
-    budget: int  # of the cross-entropy search in the model
-
-
-EFFORTS = {"normal": Effort(4, 2, 3000, 1.0, 384, 240), "quick": Effort(1, 1, 900, 0.15, 64, 60)}
+MIN_EPISODES, VISITS, SEARCH_ROLLOUTS, USUAL_HORIZON = 10, 2000, 128, 50
 
 
 @dataclass(frozen=True)
@@ -44,7 +33,8 @@ class Score:
     """A policy's objective in the models of the seen rows and in the judges, and what is held against it.
 
     charge   for going where the log did not, in the objective's units
-    step     the models' disagreement where it goes, times the root of its surprise to the clone of the behaviour
+    step     the models' disagreement where it goes, times the root of its surprise to the clone of the behaviour,
+             times how far the state fixed the logged actions: off a narrow log, no held-out row shows a model's errors
     unit     what a standard deviation of the reward at every step is worth
     """
 
@@ -68,7 +58,12 @@ class Models:
         rng: np.random.Generator,
         progress: Progress,
     ) -> None:
-        self.seen, self.gamma, self.objective, self.effort = seen, gamma, objective, EFFORTS[method.effort]
+        self.seen, self.gamma, self.objective, self.effort = (
+            seen,
+            gamma,
+            objective,
+            effort_for(method.effort, log.states.shape[1]),
+        )
         self.study, self.curved = Study(log, seen), objective.is_curved(*value_range(log, gamma))
         self._own_visits, self._rng, self._seed = method.weighting == "target", rng, int(rng.integers(2**32))
         effort = self.effort
@@ -76,22 +71,28 @@ class Models:
         self.members = self.study.members(seen, effort.members, effort.steps, rng, advance)
         self._judges = self.study.members(~seen, effort.judges, effort.steps, rng, advance)
         self.clone = self.study.clone(seen, effort.steps // 2, rng)
+        self._narrowness = self.study.predictability(self.clone, thinned(np.flatnonzero(~seen), VISITS))
         self.starts, self.slope = self._start_states(effort.rollouts), self._slope()
         self._simulations = [self._simulation(members, self.starts) for members in (self.members, self._judges)]
 
     def score(self, policy_class: PolicyClass, w: Floats) -> Score:
-        study, runs = self.study, [simulation.run(policy_class, w) for simulation in self._simulations]
+        study, runs = (
+            self.study,
+            [simulation.run(policy_class, w, self.effort.horizon) for simulation in self._simulations],
+        )
         seen, unseen = (simulation.score(run) for simulation, run in zip(self._simulations, runs, strict=True))
         run, worth = runs[0], study.reward_scale * abs(self.slope)
         states, actions = run.visits(VISITS)
         surprise = max(float(study.heads.surprise(forward(self.clone, study.coding(states))[0], actions).mean()), 0.0)
         charge = (CHARGE + SURPRISE_CHARGE * surprise) * run.total(run.unfamiliarity).mean() * worth
-        step = surprise**0.5 * study.disagreement([self.members, self._judges], states, actions)
+        step = self._narrowness * surprise**0.5 * study.disagreement([self.members, self._judges], states, actions)
         return Score(seen, unseen, float(charge), step, float(run.weights.sum(axis=0).mean() * worth))
 
     def visited(self, policy_class: PolicyClass, w: Floats) -> Floats:
         """Raw states: some that the policy goes to, and some of the log's."""
-        return self.study.raw(np.vstack([self._simulations[0].run(policy_class, w).visits(VISITS)[0], self.starts]))
+        return self.study.raw(
+            np.vstack([self._simulations[0].run(policy_class, w, self.effort.horizon).visits(VISITS)[0], self.starts])
+        )
 
     def for_search(self) -> Simulation:
         """Quicker than `score`, with starts of its own, and without the judges."""
@@ -106,6 +107,8 @@ class Models:
         return Simulation(self.study, members, self.gamma, self.objective, self._own_visits, starts, self._seed)
 
     def _start_states(self, count: int) -> Array:
+        """More than `count` where rollouts are short, since they are then both cheaper and noisier."""
+        count *= int(np.clip(USUAL_HORIZON / horizon_of(self.study.log, self.gamma), 1, 16))
         if (given := self.objective.start_states) is not None:
             return self._rng.choice(self.study.network.features.units(given), count).astype(np.float32)
         rows = np.arange(len(self.seen)) if self.curved else self.start_rows(np.ones_like(self.seen))

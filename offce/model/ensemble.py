@@ -90,6 +90,12 @@ class Study:
         constants = self.coding, self.heads, np.float32(SPARSITY / np.sqrt(kept.sum()))
         return trained(clone_loss, w, constants, (self.states, self.actions), _folded(kept, FOLDS - 1), steps, rng)
 
+    def predictability(self, clone: Array, rows: Ints) -> float:
+        """The share of the logged actions' variance that the state explains: 0 if they were random, 1 if fixed."""
+        outputs, actions = forward(clone, self.coding(self.states[rows]))[0], self.actions[rows]
+        errors = ((self.heads.mean(outputs) - actions) ** 2).sum()
+        return float(np.clip(1 - errors / (((actions - actions.mean(axis=0)) ** 2).sum() + 1e-9), 0, 1))
+
     def disagreement(self, ensembles: list[Member], states: Array, actions: Array) -> float:
         """How far the members' mean next states lie apart, in the columns that a line does not predict."""
         rules, inputs, means, trusts = self.rules, self.rules.inputs(states, actions), [], []

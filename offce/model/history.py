@@ -9,7 +9,7 @@ from offce.model.columns import columns_of
 from offce.policies.lags import Lags, ages_of, steps_of
 
 LONGEST, MAX_LAGGED = 8, 120  # steps, and columns that they add
-TESTED_ROWS, MIN_ROWS, BENDS = 20_000, 1000, 400
+MIN_ROWS, BENDS = 1000, 400
 MATTERS, ENOUGH = 0.15, 0.97  # a fall in the log of a column's squared error, and a share of the greatest fall
 NEGLIGIBLE = 0.02  # an error this small beside the variance of a column's change is not worth explaining
 
@@ -29,7 +29,6 @@ def steps_needed(log: Log) -> int:
     Earlier steps also help with curves that the fit merely missed. So the fit comes first and alone, and where a
     larger fit gains much on a smaller one, they must gain more.
     """
-    log = log.sample(TESTED_ROWS)
     each = len(lags_of(log, 1).columns)
     longest = min(LONGEST, MAX_LAGGED // each, int(np.median(ages_of(log))))
     rows = np.flatnonzero((ages_of(log) >= longest) & ~log.terminated)

@@ -16,7 +16,7 @@ from offce.common.types import Array
 from offce.policies.heads import Heads
 from offce.policies.layers import Coding, forward, log_softmax
 
-COMPONENTS = 3
+COMPONENTS, MOST_MIXED = 3, 40  # more columns of numbers than this get one component, to save time
 LEAST_SPREAD = 0.02  # of what the linear prediction leaves
 END_BIAS = -3.0  # most steps do not end an episode
 MOST_UNFAMILIAR = 4.0
@@ -53,9 +53,13 @@ class Rules(NamedTuple):
     ends: Array
 
     @property
+    def components(self) -> int:
+        return COMPONENTS if len(self.numbers) <= MOST_MIXED else 1
+
+    @property
     def outputs(self) -> int:
         """Of the network that gives the mixture."""
-        return COMPONENTS * (1 + 2 * len(self.numbers) + len(self.sticky) + len(self.options))
+        return self.components * (1 + 2 * len(self.numbers) + len(self.sticky) + len(self.options))
 
     def earned(self, outcome: Array) -> Array:
         """(n, 2): the reward if the episode goes on and if it ends, from the network's outputs."""
@@ -72,7 +76,7 @@ class Rules(NamedTuple):
 
     def noise(self, rng: np.random.Generator, *shape: int) -> Array:
         """For `step`: Gumbel draws for the component, the options, and staying or moving; then normal ones."""
-        count = COMPONENTS + len(self.options) + 2 * len(self.sticky)
+        count = self.components + len(self.options) + 2 * len(self.sticky)
         gumbel = -np.log(rng.standard_exponential((*shape, count), "f") + 1e-20)
         return np.concatenate([gumbel, rng.standard_normal((*shape, len(self.numbers)), "f")], axis=-1)
 
@@ -106,10 +110,10 @@ def model_inputs(coding: Coding, heads: Heads, states: Array, actions: Array) ->
 
 def mixture(rules: Rules, outputs: Array) -> tuple[Array, Array, Array, Array, Array]:
     """The log weights (n, K); and each component's means, spreads, log odds of staying, and options' scores."""
-    count, parts = len(rules.numbers), outputs.reshape(len(outputs), COMPONENTS, -1)
+    count, parts = len(rules.numbers), outputs.reshape(len(outputs), rules.components, -1)
     xp = outputs.__array_namespace__()
     weights, means, spreads, stays, scores = xp.split(parts, np.cumsum([1, count, count, len(rules.sticky)]), axis=-1)
-    spreads = spreads + xp.linspace(-1.0, 1.0, COMPONENTS)[:, None]
+    spreads = spreads + (xp.arange(rules.components, dtype=spreads.dtype) - rules.components // 2)[:, None]
     return log_softmax(weights[..., 0]), means, 0.5 * (spreads + xp.sqrt(1 + spreads**2)), stays, scores
 
 
@@ -117,10 +121,10 @@ def step(rules: Rules, member: Member, states: Array, actions: Array, noise: Arr
     """For n states at once. The reward is its mean, and `end` is a chance: only the next state is drawn."""
     inputs = rules.inputs(states, actions)
     (outcome, first), (motion, second) = forward(member.outcome, inputs), forward(member.motion, inputs)
-    sizes = COMPONENTS, len(rules.options), len(rules.sticky), len(rules.sticky)
+    sizes = rules.components, len(rules.options), len(rules.sticky), len(rules.sticky)
     for_component, for_options, for_staying, for_moving, for_numbers = jnp.split(noise, np.cumsum(sizes), axis=-1)
     weights, *parts = mixture(rules, motion)
-    drawn = jax.nn.one_hot((weights + for_component).argmax(axis=-1), COMPONENTS, dtype=weights.dtype)[..., None]
+    drawn = jax.nn.one_hot((weights + for_component).argmax(axis=-1), rules.components, dtype=weights.dtype)[..., None]
     mean, spread, stays, scores = ((drawn * part).sum(axis=1) for part in parts)
     mean -= (1 - member.trust) * (jnp.exp(weights)[..., None] * parts[0]).sum(axis=1)
 

@@ -43,6 +43,9 @@ class LabelHead(NamedTuple):
             scores = 0.2 * scores - xp.sqrt(1 + ((self.levels[:, 0] - centre) * xp.exp(-log_spread)) ** 2) * 3
         return log_softmax(scores if available is None else xp.where(available, scores, BARRED))
 
+    def mean(self, outputs: Array) -> Array:
+        return outputs.__array_namespace__().exp(self.log_chances(outputs))
+
     def draw(self, outputs: Array, noise: Array, available: Array | None = None) -> Array:
         """`noise` is Gumbel's. With none, this is the likeliest label."""
         xp, scores = outputs.__array_namespace__(), self.log_chances(outputs, available) + noise
@@ -89,6 +92,9 @@ class AmountHead(NamedTuple):
 
     def normal(self, outputs: Array) -> tuple[Array, Array]:
         return outputs[..., : self.width], outputs[..., self.width :].clip(*LOG_SPREADS)
+
+    def mean(self, outputs: Array) -> Array:
+        return self.inputs(self.normal(outputs)[0])
 
     def draw(self, outputs: Array, noise: Array, available: Array | None = None) -> Array:
         """`noise` is standard normal. With none, this is the mean."""
@@ -149,6 +155,10 @@ class Heads(NamedTuple):
             for part, own, at in self.each()
         ]
         return outputs.__array_namespace__().concatenate(drawn, axis=-1)
+
+    def mean(self, outputs: Array) -> Array:
+        means = [part.mean(outputs[..., own]) for part, own, _ in self.each()]
+        return outputs.__array_namespace__().concatenate(means, axis=-1)
 
     def log_likelihood(self, outputs: Array, action: Array) -> Array:
         return sum(part.log_likelihood(outputs[..., own], action[..., at]) for part, own, at in self.each())

@@ -29,9 +29,10 @@ def test_gamma_1_with_outcomes_at_the_ends_of_episodes():
     assert (result.behaviour_estimate, result.estimate) == pytest.approx((0.6, 0.9), abs=0.04)
 
 
-def test_cartpole_from_random_actions():
-    result = offce.fit(gym.record("CartPole-v1", 10_000))
-    assert (result.verdict, result.settings["evaluator"]) == ("improved", "rollouts")
+@pytest.mark.parametrize(("asked", "used"), [("auto", "model"), ("rollouts", "rollouts")])
+def test_cartpole_from_random_actions(asked, used):
+    result = offce.fit(gym.record("CartPole-v1", 10_000), evaluator=asked)
+    assert (result.verdict, result.settings["evaluator"]) == ("improved", used)
     assert gym.score("CartPole-v1", None, 20) < 40
     assert gym.score("CartPole-v1", result.policy, 10) >= 475
 
@@ -42,7 +43,7 @@ def test_the_best_action_may_differ_by_category():
     reward = -((action - heat - np.where(region == "north", 1.5, -1)) ** 2) + rng.normal(size=3000)
     log = pd.DataFrame({"state_0": heat, "state_1": region, "action": action, "reward": reward})
     for gamma in (0, 0.5):
-        result = offce.fit(log, gamma=gamma, budget=200)
+        result = offce.fit(log, gamma=gamma, budget=200, evaluator="action_value")
         assert result.verdict == "improved"
         acted = result.policy.act([[1, "north"], [1, "south"]] * 200, 0).reshape(-1, 2)
         assert acted.mean(axis=0) == pytest.approx([2.5, 0], abs=0.25)

@@ -19,14 +19,14 @@ class ThreeTorques(gymnasium.ActionWrapper):
 
 @pytest.mark.parametrize("env", [ThreeTorques(), "Pendulum-v1"], ids=["labels", "continuous"])
 def test_random_torques_teach_the_swing_up(env):
-    result = offce.fit(gym.record(env, 8000, seed=31))
+    result = offce.fit(gym.record(env, 8000, seed=31), features="rbf")
     assert result.settings["evaluator"] == "bumps"
     assert gym.score(env, result.policy, 10) > -500  # random torques get about -1,200
 
 
 def test_a_policy_that_only_wrong_features_favour_is_not_called_improved():
     log = gym.record("Pendulum-v1", 10_000, seed=5)
-    result = offce.fit(log, policy="linear")
+    result = offce.fit(log, policy="linear", features="quadratic")
     assert result.diagnostics["lstd_gain"] > 100
     assert result.diagnostics["check_bound"] > 0
     assert gym.score("Pendulum-v1", result.policy, 10) < -1100
@@ -39,7 +39,7 @@ def test_continuous_steps_settle_on_the_peak_of_a_bandit(performance, sign):
     states, actions = rng.uniform(-2, 2, (6000, 2)), rng.normal(10, 3, 6000)
     best = 10 + 2 * np.sin(2 * states[:, 0])
     log = {"state": states, "action": actions, "reward": -sign * (actions - best) ** 2}
-    policy = offce.fit(log, gamma=0, policy="rbf", performance=performance).policy
+    policy = offce.fit(log, gamma=0, policy="rbf", features="rbf", performance=performance).policy
     assert np.sqrt(np.mean((policy.act(states, 0)[:, 0] - best) ** 2)) < 0.6  # the best constant is 1.4 away
 
 

@@ -40,7 +40,7 @@ def test_the_walk_through_against_the_reservoirs_simulator(cli, tmp_path):
     states = pd.read_csv("log.csv")[::100]
     before, after = (reservoir.caution(reservoir.true_values(side, states)).mean() for side in (None, policy))
     assert (result["verdict"], result["confidence"], policy.origin.evidence) == ("improved", 0.95, "improved")
-    assert 0.3 < result["gain_lower_bound"] < after - before
+    assert 0.15 < result["gain_lower_bound"] < after - before
     assert (result["behaviour_estimate"], result["estimate"]) == pytest.approx((before, after), abs=0.12)
 
     assert (

@@ -1,0 +1,102 @@
+"""The learnt simulator against systems whose laws are known."""
+
+import numpy as np
+import pytest
+
+import offce
+from offce.estimate.simulation import Simulation
+from offce.model.columns import columns_of
+from offce.model.ensemble import Study
+from offce.model.history import steps_needed
+from offce.model.training import first_weights, trained
+from offce.policies.features import Polynomial
+from offce.policies.gaussian import LinearGaussian
+from offce.policies.layers import forward
+from offce.problems.field import Field
+from offce.task import Objective
+
+ROWS = 6000
+HOLD = LinearGaussian(features=Polynomial.raw(4), outputs=1), np.array([1.0, 0, 0, 0, 0, 0])  # always acts 1
+
+
+def log_of(system, rows=4000):
+    return Field(system).record(rows, np.random.default_rng(0))
+
+
+@pytest.fixture(scope="module")
+def learnt():
+    """A level that follows the action; weather that does not; a set point that seldom moves; and a clock."""
+    rng, rows = np.random.default_rng(0), []
+    level = weather = aim = 0.0
+    for step, action in enumerate(rng.normal(size=ROWS)):
+        rows.append((level, weather, aim, step % 12, action))
+        level, weather = rng.normal([0.5 * level + action, 0.9 * weather], 0.3)
+        aim = rng.normal() if rng.random() < 0.05 else aim
+    table = np.array(rows)
+    log = offce.read_log({"state": table[:, :4], "action": table[:, 4], "reward": table[:, 0]})
+    study, every = Study(log, np.ones(len(log), bool)), np.ones(len(log), bool)
+    return study, study.members(every, 1, 1000, rng, lambda: None)
+
+
+def simulation(learnt, performance="identity"):
+    study, members = learnt
+    starts = np.tile(study.network.features.units(np.array([1.0, 0, 0.5, 3])), (512, 1)).astype("f")
+    return Simulation(study, members, 0.9, Objective(performance), False, starts, 0)
+
+
+def test_rollouts_keep_each_columns_law(learnt):
+    states = learnt[0].raw(simulation(learnt).run(*HOLD, 100).states)
+    level, weather, aim, hour = states[20:].transpose(2, 0, 1)
+    assert (level.mean(), level.std()) == pytest.approx((2, 0.3 / 0.75**0.5), abs=0.08)
+    assert (weather.mean(), weather.std()) == pytest.approx((0, 0.3 / 0.19**0.5), abs=0.12)
+    assert np.mean(aim[1:] == aim[:-1]) == pytest.approx(0.95, abs=0.025)
+    assert hour[:, 0].tolist() == [(23 + step) % 12 for step in range(len(hour))]
+
+
+def test_an_action_has_no_link_at_all_to_the_weather(learnt):
+    study, members = learnt
+    of_action = members.line[0, study.network.features.size]
+    assert of_action[1] == 0 < of_action[0]
+
+
+@pytest.mark.parametrize("performance", ["identity", "square"])
+def test_scores_are_the_closed_form(learnt, performance):
+    value = 2 / (1 - 0.9) - 1 / (1 - 0.45)
+    scorer = simulation(learnt, performance)
+    assert scorer.score(scorer.run(*HOLD, 100)) == pytest.approx(Objective(performance)(value), rel=0.1)
+
+
+def test_acting_beyond_the_log_is_unfamiliar(learnt):
+    usual, far = (simulation(learnt).run(HOLD[0], size * HOLD[1], 100).unfamiliarity.mean() for size in (0.2, 3))
+    assert usual < 0.05 < 0.5 < far
+
+
+def squared_error(w, _, inputs, targets):
+    return ((forward(w, inputs)[0] - targets) ** 2).mean(), 0.0
+
+
+def test_training_goes_on_while_unseen_rows_improve():
+    rng = np.random.default_rng(0)
+    inputs, rows = rng.uniform(-2, 2, (3000, 1)).astype("f"), (np.arange(2500), np.arange(2500, 3000))
+    w = trained(squared_error, first_weights(rng, 1, 1), (), (inputs, np.sin(3 * inputs)), rows, 1500, rng)
+    assert squared_error(w, (), inputs, np.sin(3 * inputs))[0] < 0.002
+
+
+def test_clocks_are_told_from_counters_that_restart_at_random():
+    assert (columns_of(log_of("heating")).tick > 0).tolist() == [False, False, False, True]
+    assert not columns_of(log_of("maintenance")).tick.any()
+
+
+@pytest.mark.parametrize(("system", "steps"), [("pipeline", 3), ("heating", 0), ("reactor", 0), ("ward", 0)])
+def test_history_is_asked_for_only_where_the_state_lacks_something(system, steps):
+    assert steps_needed(log_of(system, 10_000)) == steps
+
+
+def test_a_hidden_speed_needs_one_earlier_step():
+    rng, (place, speed), rows = np.random.default_rng(0), (0.0, 0.0), []
+    for push in rng.normal(size=4000):
+        rows.append((place, push))
+        speed = 0.8 * speed - 0.1 * place + rng.normal(0, 0.3)
+        place += speed + 0.1 * push
+    place, push = np.transpose(rows)
+    assert steps_needed(offce.read_log({"state": place, "action": push, "reward": -(place**2)})) == 1
