@@ -50,7 +50,7 @@ def report_page(result: Result, name: str) -> str:
 def _weights(policy: Policy) -> list[tuple[str, pd.DataFrame]]:
     """The policy as a formula, if its features have names."""
     policy_class = policy.policy_class
-    terms = _terms(policy_class.features, policy.state_names, policy.state_categories)
+    terms = _terms(policy_class.features, policy.state_names, policy.state_categories or (None,) * policy.width)
     if terms is None:
         return []
     if isinstance(policy_class, LinearGaussian):

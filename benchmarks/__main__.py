@@ -15,6 +15,8 @@ NAMES = (
     "sweeps",
     "large_logs",
     "policies",
+    "fit_time",
+    "rival",
     "false_alarms",
     "weighting",
 )

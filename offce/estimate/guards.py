@@ -20,6 +20,7 @@ def value_range(log: Log, gamma: float) -> tuple[float, float]:
     if gamma < 1:
         returns = np.append(ongoing / (1 - gamma), final)
     else:  # no horizon is known, so take the log's own length
+        final = final if final.size else np.zeros(1)  # a part of a log may hold none of its endings
         returns = np.concatenate([final, ongoing * len(log) + final.min(), ongoing * len(log) + final.max()])
     return float(returns.min()), float(returns.max())
 

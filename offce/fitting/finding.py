@@ -110,12 +110,14 @@ def _in_a_model(log: Log, request: Request, method: Method, rng: Generator, prog
     started, seen = time.perf_counter(), seen_rows(log, request.gamma)
     if method.weighting == "auto":
         method = replace(method, weighting="target" if _own_visits_matter(log, request) else "behaviour")
+    task, features = judging_task(log, request)
+    if request.policy not in ("auto", "network"):  # a class that cannot serve is refused before any training
+        task_of(log, request, replace(kinds_for(log, request), features="constant"))
     models = Models(log, seen, request.gamma, objective_of(log, request), method, rng, progress)
     contest = Candidates(models, request, method, rng, progress)
     candidates, scores = contest.made, contest.scores
     best = candidates[place := choice(scores)]
     policy = Policy(best.policy_class, best.w, log.state_names, log.state_categories, log.action_names)
-    task, features = judging_task(log, request)
 
     def judge(rng: Generator, confidence: float) -> Verdict:
         progress("Judging the policy on rows that it never saw", 0.15)

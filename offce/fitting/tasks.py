@@ -28,6 +28,10 @@ MAX_CONTINUOUS_TERMS = 40  # state features and actions together
 MAX_STARTS = 2000
 
 
+class TooWideError(InputError):
+    """The log has more columns or categories than these features can take."""
+
+
 def refuse_unlearnable(log: Log, request: Request) -> None:
     """Stop where no method could give an answer."""
     if request.gamma == 1 and not log.terminated.any():
@@ -49,7 +53,7 @@ def task_of(log: Log, request: Request, kinds: Kinds) -> Task:
     for kind, size in ((kinds.policy, features.size), (kinds.features, value_features.size)):
         if kind != "tabular" and size > limit:
             fix = "use fewer state columns"
-            raise InputError(f"{kind} features would number {size:,}, over the limit of {limit}; {fix}")
+            raise TooWideError(f"{kind} features would number {size:,}, over the limit of {limit}; {fix}")
     policy_class = _policy_class(log, features)
     if isinstance(features, Lookup):
         clone = tabular.logits_of(*tabular.logged_chances(features, log))
@@ -65,16 +69,14 @@ def task_of(log: Log, request: Request, kinds: Kinds) -> Task:
 
 def judging_task(log: Log, request: Request) -> tuple[Task, Kind]:
     """For a verdict alone, which needs only the value's features: the search's own, or linear ones on a wide log."""
-    request = replace(request, policy="auto")
-    kinds = kinds_for(log, request)
-    size = features_for(log, "linear").size
-    if kinds.features == "tabular" or (
-        size <= MAX_FEATURES if log.action_labels else size + log.actions.shape[1] <= MAX_CONTINUOUS_TERMS
-    ):
+    kinds = kinds_for(log, request := replace(request, policy="auto"))
+    try:
         return task_of(log, request, kinds), kinds.features
-    kind: Kind = "linear" if request.features == "auto" else request.features
+    except TooWideError:
+        if request.features != "auto":
+            raise
     task = task_of(log, request, replace(kinds, policy="constant", features="constant"))
-    return replace(task, feature_sets={"default": features_for(log, kind)}), kind
+    return replace(task, feature_sets={"default": features_for(log, "linear")}), "linear"
 
 
 def objective_of(log: Log, request: Request, features: FeatureMap | None = None) -> Objective:
@@ -96,7 +98,7 @@ def _policy_class(log: Log, features: FeatureMap) -> Softmax | LinearGaussian:
         return Softmax(features=features, actions=log.action_labels)
     limits = tuple(zip(log.actions.min(axis=0).tolist(), log.actions.max(axis=0).tolist(), strict=True))
     if not has_bumps(features) and features.size + len(limits) > MAX_CONTINUOUS_TERMS:
-        raise InputError(
+        raise TooWideError(
             f"with continuous actions, state columns, categories and actions may number {MAX_CONTINUOUS_TERMS} in all, "
             f"not {features.size + len(limits)}; use fewer state columns"
         )

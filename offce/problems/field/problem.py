@@ -65,18 +65,19 @@ class Field(Simulated):
 
     def truth(self, policy: Policy) -> Truth:
         act = acting(policy, np.random.default_rng(1))
-        return self._truth(lambda states: act(states[:, : len(self.system.columns)]))
+        return self.truth_of(lambda states: act(states[:, : len(self.system.columns)]))
 
     @cached_property
     def behaviour_truth(self) -> Truth:
         rng = np.random.default_rng(1)
-        return self._truth(lambda states: self.system.usual(states, self._exploration, rng))
+        return self.truth_of(lambda states: self.system.usual(states, self._exploration, rng))
 
     @cached_property
     def best_objective(self) -> float:
-        return self._truth(self.system.tuned).objective
+        return self.truth_of(self.system.tuned).objective
 
-    def _truth(self, act: Callable[[Floats], Array]) -> Truth:
+    def truth_of(self, act: Callable[[Floats], Array]) -> Truth:
+        """Of a function from whole states, hidden entries included, to amounts or to the positions of labels."""
         system, rng = self.system, np.random.default_rng(0)
         states = system.start(SCORED_EPISODES if system.longest_episode else SCORED_RUNS, rng)
         going, total = np.ones(len(states), bool), 0.0

@@ -165,3 +165,20 @@ assert callable(offce.fit) and "ray" not in sys.modules
 def test_an_objective_that_makes_no_sense_is_refused(options, cause):
     with pytest.raises(offce.InputError, match=cause):
         offce.fit(random_table(200, state=np.arange(200) % 4), **options)
+
+
+@pytest.mark.parametrize("flags", [("--policy", "rbf"), ("--policy", "network", "--history", 1, "--effort", "quick")])
+def test_a_report_is_made_for_policies_that_are_no_formula(cli, tmp_path, flags):
+    random_table(400, state_1=np.cos(np.arange(400))).to_csv("log.csv", index=False)
+    assert cli("fit", "log.csv", "--state", "state,state_1", "--gamma", 0.5, *flags)[0] == 0
+    assert "logged states" in (tmp_path / "fit/report.html").read_text()
+
+
+def test_ctrl_c_during_training_ends_a_fit_cleanly(cli, tmp_path, monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("offce.model.training._descend", interrupt)
+    random_table(2500).to_csv("log.csv", index=False)
+    assert cli("fit", "log.csv") == (130, "", "interrupted\n")
+    assert not (tmp_path / "fit").exists()
