@@ -124,7 +124,8 @@ class Candidates:
 
     def _in_named_class(self) -> Iterator[Candidate]:
         """The networks give way, and the best of them is imitated as the start of a search."""
-        teacher, self.made, self.scores = self.made[choice(self.scores)], [], []
+        unjudged = [replace(score, unseen=score.seen) for score in self.scores]  # the judges choose only once
+        teacher, self.made, self.scores = self.made[choice(unjudged)], [], []
         kinds = kinds_for(self._log, self._request)
         task = task_of(self._log.subset(self._models.seen), self._request, replace(kinds, features="constant"))
         policy_class, kind = task.policy_class, kinds.policy

@@ -42,9 +42,8 @@ def evaluate(
     log = _aligned(as_log(log, columns, gamma, policy), policy)
     request = Request(gamma, performance, start_states, "auto", features)
     refuse_unlearnable(log, request)
-    whole, asked = (
-        (policy.lags.applied(log), with_history(request, log, policy.lags)) if policy.lags else (log, request)
-    )
+    lags = policy.lags and policy.lags.relabelled(policy.policy_class.labels, log.action_labels)
+    whole, asked = (lags.applied(log), with_history(request, log, lags)) if lags else (log, request)
     (task, kind), rng = judging_task(whole, asked), np.random.default_rng([seed, VERDICT_STREAM])
     verdict = on_unseen_log(task, whole, policy.unrolled(), rng, confidence)
     if policy.origin and _overlaps(log, policy.origin):

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
+from offce.common.arrays import thinned
 from offce.common.categories import decoded
 from offce.common.errors import InputError
 from offce.common.progress import Progress
@@ -15,7 +16,7 @@ from offce.estimate.guards import value_range
 from offce.fitting.effort import EffortName, effort_for
 from offce.fitting.inputs import MAX_SEARCHED_ROWS, History, Method, Request
 from offce.fitting.kinds import MAX_SEARCHED_TABLE, kinds_for
-from offce.fitting.tasks import judging_task, objective_of, refuse_unlearnable, task_of
+from offce.fitting.tasks import MAX_STARTS, judging_task, objective_of, refuse_unlearnable, task_of
 from offce.learn.base import Learner, Outcome, Point
 from offce.learn.policy_search import nothing_to_learn
 from offce.logs.log import Log
@@ -59,11 +60,16 @@ class Fit(Learner):
 def find(log: Log, request: Request, method: Method, rng: Generator, progress: Progress) -> Found:
     refuse_unlearnable(log, request)
     modelled, effort = _is_modelled(log, request, method), effort_for(method.effort, log.states.shape[1])
+    if modelled and isinstance(request.start_states, str) and request.start_states == "first":
+        firsts = thinned(log.start_states, MAX_STARTS)  # a sample of the log would begin episodes of its own
+        request = replace(request, start_states=decoded(firsts, log.state_categories))
     log = log.sample(effort.rows) if modelled else log
     steps = (
         method.history if method.history != "auto" else steps_needed(log.sample(effort.tested_rows)) if modelled else 0
     )
     lags = lags_of(log, steps) if steps else None
+    if lags and log.state_names and not log.action_names:
+        log = replace(log, action_names=tuple(f"action_{place}" for place in range(len(lags.usual))))
     whole, request = (lags.applied(log), with_history(request, log, lags)) if lags else (log, request)
     found = (_in_a_model if modelled else _by_search)(whole, request, method, rng, progress)
     plain: dict[str, Any] = {"state_names": log.state_names, "state_categories": log.state_categories, "lags": lags}

@@ -1,5 +1,6 @@
 """A table of states for a policy to act in, read by the same rules as its log."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,13 +9,16 @@ from numpy.typing import NDArray
 
 from offce.common.categories import UNSEEN, Categories, decoded, key_of
 from offce.common.errors import InputError
-from offce.common.types import Flags
+from offce.common.types import Flags, Ints
+from offce.logs.episodes import put_in_order
 from offce.logs.options import ReadOptions
-from offce.logs.roles import USUAL_NAMES
+from offce.logs.roles import USUAL_NAMES, Roles, flag_of
 from offce.logs.variables import MAX_STATE_COLUMNS, columns_of, state_values
 from offce.tables.cells import flags, flattened
 from offce.tables.sources import load_table
 from offce.tables.table import Table
+
+POSITION = "\0position"  # no column of a user's has this name
 
 
 def read_state_rows(
@@ -25,20 +29,22 @@ def read_state_rows(
     return state_rows(table, source, names, categories, options.state), table.notes
 
 
-def episode_starts(table: Table, named: str | None) -> Flags:
-    """The rows that do not follow from the one before, by the episode's column or a flag with a usual name."""
+def rows_in_order(table: Table, taken: tuple[str, ...], options: ReadOptions) -> tuple[Ints, Flags]:
+    """The rows' positions in order of episode and time, as in a log, and which of them begin anew.
 
-    def columns(role: str) -> list[str]:
-        return [name for name in table.names if key_of(name) in USUAL_NAMES[role]]
-
-    starts = np.arange(len(table.frame)) == 0
-    for name in table.select([named], "--episode") if named else columns("episode"):
-        starts[1:] |= np.diff(pd.factorize(table.frame[name])[0]) != 0
-    for name in columns("episode_starts"):
-        starts |= flags(table.frame[name])
-    for name in columns("terminated") + columns("truncated") + columns("done"):
-        starts[1:] |= flags(table.frame[name])[:-1]
-    return starts
+    Columns whose names are `taken` have no say. A row with no time is left out.
+    """
+    free = {key_of(name): name for name in table.names if key_of(name) not in map(key_of, taken)}
+    roles: Roles = {}
+    for role in ("episode", "episode_starts", "time", "terminated", "truncated", "done"):
+        named, usual = getattr(options, role, None), [free[name] for name in USUAL_NAMES[role] if name in free]
+        if names := table.select([named], flag_of(role)) if named else usual:
+            roles[role] = names[:1]
+    ordered = replace(table, frame=table.frame.assign(**{POSITION: np.arange(len(table.frame))}))
+    ends = np.logical_or(*put_in_order(ordered, roles, options))
+    for role in roles.keys() & {"terminated", "truncated", "done"}:
+        ends |= flags(ordered.frame[roles[role][0]])
+    return ordered.frame[POSITION].to_numpy(), np.roll(ends, 1)
 
 
 def leaves_for(table: Table, names: tuple[str, ...]) -> dict[str, pd.Series]:

@@ -11,6 +11,7 @@ from offce.policies.for_log import action_units
 from offce.policies.network import Amounts, Inputs, Labels, Network
 
 FEW_VALUES = 8  # a column of numbers with no more than this is treated like one of words
+WIDE = 50  # unless there are more columns than this
 SHORT_CYCLE, HARMONICS = 32, 4  # a longer cycle gets waves alone, and no input for each of its values
 REGULAR = 0.98  # the share of steps in which a clock must tick or wrap
 MIN_ORDERED = 5  # labels that are numbers are taken as ordered if there are this many
@@ -45,7 +46,7 @@ def columns_of(log: Log) -> Columns:
         values, counts = np.unique(raw, return_counts=True)
         units = (values - shift[column]) / scale[column]
         tick, period = _clock(log.states[going, column], log.next_states[going, column], values) / scale[column]
-        if len(values) > 1 and (words or len(values) <= (SHORT_CYCLE if tick else FEW_VALUES)):
+        if len(values) > 1 and (words or len(values) <= (SHORT_CYCLE if tick else FEW_VALUES) * (len(shift) <= WIDE)):
             reach = np.diff(units).min() / 2
             bins += [(column, unit - reach, unit + reach) for unit in units]
             few[column] = units
@@ -78,7 +79,10 @@ def _clock(here: Floats, there: Floats, values: Floats) -> Floats:
     """The tick and the period of a column that counts up and starts again, like an hour; otherwise zeros."""
     steps = there - here
     if len(values) > 2 and len(steps) and (tick := np.median(steps)) > 0:
-        wraps = (there == values[0]) & (here > values[-1] - 1.5 * tick)
-        if wraps.sum() > 1 and np.mean(wraps | (np.abs(steps - tick) < 0.02 * tick)) > REGULAR:
-            return np.array([np.ptp(values) / (len(values) - 1), np.ptp(values) * len(values) / (len(values) - 1)])
+        restarts, regular = there - values[0] < 0.02 * tick, np.abs(steps - tick) < 0.02 * tick
+        wraps = restarts & (here > values[-1] - 1.5 * tick)
+        early = (restarts & ~wraps).sum() > 1 + wraps.sum() / 50  # as when a part is replaced before its time
+        if wraps.sum() > 1 and np.mean(wraps | regular) > REGULAR and not early:
+            tick = steps[regular].mean()
+            return np.array([tick, np.ptp(values) + tick])
     return np.zeros(2)

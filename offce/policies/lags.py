@@ -6,7 +6,7 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from offce.common.categories import Categories, category_of
+from offce.common.categories import Categories, category_of, codes_of
 from offce.common.types import Count, Floats, Natural
 from offce.logs.log import Label, Log
 from offce.policies.features import Stored
@@ -39,6 +39,14 @@ class Lags(Stored):
         of_step = step_categories(of_state, labels, width, len(self.usual))
         joined = of_step[:width] + tuple(of_step[column] for column in self.columns) * self.steps
         return joined if any(joined) else ()
+
+    def relabelled(self, ours: tuple[Label, ...] | None, theirs: tuple[Label, ...] | None) -> "Lags":
+        """For a log with other labels, among which the usual action has another position, or none."""
+        if not ours or not theirs or _are_numbers(ours):
+            return self
+        return self.model_copy(
+            update={"usual": tuple(codes_of([ours[int(self.usual[0])]], [*map(category_of, theirs)]))}
+        )
 
     def applied(self, log: Log) -> Log:
         """The log with its states joined to their earlier steps."""

@@ -98,7 +98,7 @@ class Policy:
             width + lags.steps * (width + amounts),
         )
         if hasattr(states, "keys") and self.state_names:
-            given = has_any(states, names)
+            given = has_any(states, tuple(set(names) - set(self.state_names)))
         else:
             given = np.array(states, object, ndmin=1).shape[-1] == whole
         if given:
@@ -143,7 +143,8 @@ class Controller:
 
     def took(self, action: Any) -> None:
         """Say what was really done at the last step."""
-        self._earlier[:1, self._policy.width :] = action
+        if self._policy.history:
+            self._earlier[0, self._policy.width :] = action
 
     def _row(self, state: Any) -> NDArray[Any]:
         rows = raw_rows(state, self._policy.state_names, self._policy.width, words=True)

@@ -50,7 +50,8 @@ def coded(rows: NDArray[Any], categories: Categories) -> Floats:
 def coded_with_gaps(rows: NDArray[Any], categories: Categories) -> Floats:
     """Like `coded`, but a missing value becomes NaN."""
     gaps = np.frompyfunc(_is_missing, 1, 1)(rows).astype(bool)
-    return np.where(gaps, np.nan, coded(np.where(gaps, 0.0, rows), categories))
+    blanks = np.array(["" if names else 0.0 for names in categories], object)
+    return np.where(gaps, np.nan, coded(np.where(gaps, blanks, rows), categories))
 
 
 def _is_missing(value: Any) -> bool:

@@ -12,7 +12,7 @@ from offce.common.errors import InputError
 from offce.common.files import csv_text
 from offce.common.types import Flags
 from offce.logs.options import ReadOptions
-from offce.logs.states import episode_starts, leaves_for, state_rows
+from offce.logs.states import leaves_for, rows_in_order, state_rows
 from offce.policies.features import Lookup
 from offce.policies.lags import lag_names, step_categories
 from offce.policies.policy import Policy
@@ -56,27 +56,26 @@ def _history(
     steps, width, amounts = policy.history, policy.width, len(policy.lags.usual)
     categories = step_categories(policy.state_categories, policy.policy_class.labels, width, amounts)
     lagged = lag_names(policy.state_names + policy.action_names, steps)
-    if _present(table, lagged):
-        if lacking := [name for name in lagged if name not in _present(table, lagged)]:
+    if set(present := _present(table, lagged)) - set(policy.state_names):
+        if lacking := [name for name in lagged if name not in present]:
             raise InputError(f"{source} has some earlier steps but lacks {lacking[0]}; add it, or remove them all")
         return state_rows(table, source, lagged, categories * steps, None), None
 
-    starts, own = episode_starts(table, options.episode), None
+    (order, starts), own = rows_in_order(table, policy.state_names + policy.action_names, options), None
     if options.action or (policy.action_names and len(_present(table, policy.action_names)) == amounts):
-        actions, whose = (
-            state_rows(table, source, policy.action_names, categories[width:], options.action),
-            "its actions",
-        )
+        actions = state_rows(table, source, policy.action_names, categories[width:], options.action)
+        whose = "its actions"
     else:
-        actions = own = _own_actions(policy, states, starts, amounts, rng)
+        actions = own = np.full((len(states), amounts), np.nan, object)
+        own[order] = _own_actions(policy, states[order], starts, amounts, rng)
         whose = "the policy's own actions, since it has none"
-    table.notes.append(f"The last {steps} steps were taken from the file's earlier rows, with {whose}.")
-    rows, each = np.arange(len(states)), np.hstack([states.astype(object), actions.astype(object)])
-    first = np.maximum.accumulate(rows * starts)
-    earlier = [
-        np.where((rows - lag >= first)[:, None], each[np.maximum(rows - lag, 0)], np.nan) for lag in range(1, steps + 1)
-    ]
-    return np.hstack(earlier), own
+    table.notes.append(f"The history was taken from the file's earlier rows, with {whose}.")
+    places, each = np.arange(len(order)), np.hstack([states.astype(object), actions.astype(object)])
+    ages = places - np.maximum.accumulate(places * starts)
+    earlier = np.full((len(states), steps, width + amounts), np.nan, object)
+    for lag in range(1, steps + 1):
+        earlier[order[ages >= lag], lag - 1] = each[order[places[ages >= lag] - lag]]
+    return earlier.reshape(len(states), -1), own
 
 
 def _own_actions(

@@ -98,6 +98,14 @@ def test_where_actions_do_nothing_no_gain_is_claimed():
     assert result.verdict == "inconclusive"
 
 
+def test_the_first_state_of_a_long_log_is_its_only_start():
+    rng = np.random.default_rng(0)
+    state, action = np.append(2.0, rng.normal(size=29_999)), rng.integers(2, size=30_000)
+    log = {"state": state, "action": action, "reward": state + action}
+    result = offce.fit(log, gamma=0.1, start_states="first", effort="quick")
+    assert result.settings["search_estimate"] == pytest.approx(2 + 1 / 0.9, abs=0.2)
+
+
 def test_gamma_1_when_the_held_out_rows_hold_no_ending():
     rng = np.random.default_rng(0)
     log = {"state": rng.normal(size=2000), "action": rng.integers(2, size=2000), "terminated": np.arange(2000) == 1999}

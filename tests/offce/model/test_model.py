@@ -87,6 +87,23 @@ def test_clocks_are_told_from_counters_that_restart_at_random():
     assert not columns_of(log_of("maintenance")).tick.any()
 
 
+def columns_for(states):
+    return columns_of(offce.read_log({"state": states, "action": np.arange(len(states)) % 2, "reward": states[:, 0]}))
+
+
+def test_a_clock_with_rounding_errors_keeps_its_pace_and_an_age_with_early_replacements_is_none():
+    rng, ages = np.random.default_rng(0), [0]
+    for replaced in rng.random(20_000) < 0.015:
+        ages.append(0 if replaced else (ages[-1] + 1) % 50)
+    columns = columns_for(np.column_stack([np.arange(20_001) / 12 % 24, ages]))
+    assert columns.tick * columns.inputs.scale == pytest.approx([1 / 12, 0])
+    assert columns.period * columns.inputs.scale == pytest.approx([24, 0])
+
+
+def test_many_columns_of_few_numbers_get_one_input_each():
+    assert columns_for(np.random.default_rng(0).integers(8, size=(300, 100))).inputs.size == 100
+
+
 @pytest.mark.parametrize(("system", "steps"), [("pipeline", 3), ("heating", 0), ("reactor", 0), ("ward", 0)])
 def test_history_is_asked_for_only_where_the_state_lacks_something(system, steps):
     assert steps_needed(log_of(system, 10_000)) == steps

@@ -12,12 +12,20 @@ import offce
 from offce.common.errors import exit_status
 from offce.model.columns import columns_of, network_for
 from offce.model.history import lags_of
+from offce.policies.features import Constant
+from offce.policies.gaussian import LinearGaussian
 from offce.policies.heads import Heads
+from offce.policies.lags import Lags
 from offce.policies.network import Amounts, Labels
 from offce.policies.policy import Policy
 from sweeps.command.arguments import run
 
-ACTIONS = {"words": ["shut", "half", "open"], "doses": [0, 5, 10, 20, 40], "amounts": np.linspace(0, 1, 997)}
+ACTIONS = {
+    "words": ["shut", "half", "open"],
+    "flags": [False, True],
+    "doses": [0, 5, 10, 20, 40],
+    "amounts": np.linspace(0, 1, 997),
+}
 
 
 @pytest.fixture(params=ACTIONS)
@@ -82,8 +90,28 @@ def test_the_command_builds_the_history_from_rows(case, tmp_path, capsys):
 
     assert same(acted(table), wanted)
     assert same(acted(with_lag_columns(table)), wanted)
+    shuffled = table.assign(step=np.tile(range(40), 3)).sample(frac=1, random_state=0)
+    assert same(acted(shuffled), wanted[shuffled.index])
     own = acted(table.drop(columns="action"))
     assert same(policy.act(with_lag_columns(table.assign(action=own))), own)
+
+
+def test_a_state_column_may_be_named_like_a_lag(case):
+    table, _, policy, wanted = case
+    renamed = replace(policy, state_names=("level", "level_lag1"))
+    with pytest.warns(UserWarning, match="controller"):
+        assert same(renamed.act(table[:1].rename(columns={"sky": "level_lag1"})), wanted[0])
+
+
+def test_the_usual_action_keeps_its_label_in_a_log_with_other_labels():
+    lags = Lags(steps=1, columns=(1,), usual=(3.0,))
+    assert [lags.relabelled(tuple("abcd"), tuple(labels)).usual for labels in ("ad", "ab")] == [(1,), (-1,)]
+
+
+def test_a_controller_needs_no_history():
+    controller = Policy(LinearGaussian(features=Constant(), outputs=2), np.array([1.0, 2, 0, 0])).controller()
+    controller.took(controller.act(0))
+    assert controller.act(0).tolist() == [1, 2]
 
 
 def test_the_file_is_applied_as_the_docs_say(case, tmp_path):
