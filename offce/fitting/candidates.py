@@ -26,6 +26,7 @@ from offce.policies.softmax import Softmax
 LONGEST_STEP = 0.05
 HURDLE = 0.003  # in a Score's units: a smaller gain is no reason to leave the clone
 TIE, DOUBT = 0.01, 0.25  # shares of the best gain, and of the gap between the two estimates of its lead
+STRAYING, NO_CHARGE = 2.0, 1e-4  # a ratio of charges, and a charge too small to count
 QUICK_SEARCH, SEARCH_ROWS, SEARCH_BUDGET = 20, 10_000, 1000  # parameters, and what the search by LSTD gets for them
 CLONE = "the clone of the behaviour"
 
@@ -42,6 +43,7 @@ def choice(scores: list[Score]) -> int:
     """The place of the first candidate that ties with the best. They come simplest first, and the first is the clone.
 
     A candidate's gain is the lesser of its two, less its charge. One that steps too far for these models is left out.
+    So is one that ties but strays from the log far more than another: its trouble may lie just beyond the rollouts.
     """
     levels = np.array([[score.seen - score.charge, score.unseen - score.charge] for score in scores])
     allowed = np.isfinite(levels).all(axis=1)
@@ -54,7 +56,8 @@ def choice(scores: list[Score]) -> int:
     if sure[best] <= HURDLE * scores[0].unit:
         return int(allowed.argmax())
     ties = TIE * sure[best] + DOUBT * np.ptp(gains[best] - gains, axis=1)
-    return int(np.argmax(sure[best] - sure <= np.minimum(ties, sure[best] / 2)))
+    tied, charges = sure[best] - sure <= np.minimum(ties, sure[best] / 2), np.array([each.charge for each in scores])
+    return int(np.argmax(tied & (charges <= STRAYING * charges[tied].min() + NO_CHARGE * scores[0].unit)))
 
 
 class Candidates:

@@ -30,6 +30,7 @@ from offce.verdicts.split import halves_of, seen_rows
 from offce.verdicts.verdict import Verdict, cross_fitted, imitation_verdict, on_unseen_log
 
 MIN_MODELLED_ROWS, FEWEST_ROWS = 2000, 200  # for a model by default, and for one that the user asks for
+MIN_EVENTS = 30  # endings or unusual rewards: fewer cannot be shared among a model, its validation and its judges
 NO_SEARCH = "Policy iteration took the search's place, so evaluator, weighting and budget had no effect."
 OWN_VISITS = (
     "The policy was chosen by the performance function in the states that it leads to. "
@@ -98,7 +99,8 @@ def _is_modelled(log: Log, request: Request, method: Method) -> bool:
             )
         return not nothing_to_learn(log)
     asks_for_search = method.evaluator != "auto" or request.features != "auto" or request.policy == "tabular"
-    small = len(log) < MIN_MODELLED_ROWS or bool(log.action_labels and is_tabular(log))
+    events = np.count_nonzero(log.terminated | (log.rewards != np.median(log.rewards)))
+    small = len(log) < MIN_MODELLED_ROWS or bool(log.action_labels and (events < MIN_EVENTS or is_tabular(log)))
     return not (asks_for_search or small or nothing_to_learn(log))
 
 

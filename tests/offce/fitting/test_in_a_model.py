@@ -106,6 +106,12 @@ def test_the_first_state_of_a_long_log_is_its_only_start():
     assert result.settings["search_estimate"] == pytest.approx(2 + 1 / 0.9, abs=0.2)
 
 
+def test_a_handful_of_rewards_is_not_split_among_models():
+    rng = np.random.default_rng(0)
+    log = {"state": rng.normal(size=3000), "action": rng.integers(2, size=3000), "reward": np.arange(3000) % 500 == 0}
+    assert offce.fit(log, gamma=0.5, budget=50).settings["evaluator"] == "lstd"
+
+
 def test_gamma_1_when_the_held_out_rows_hold_no_ending():
     rng = np.random.default_rng(0)
     log = {"state": rng.normal(size=2000), "action": rng.integers(2, size=2000), "terminated": np.arange(2000) == 1999}
@@ -118,6 +124,7 @@ def test_gamma_1_when_the_held_out_rows_hold_no_ending():
     [
         ([(5, 5, 0, 0), (10, 10, 0, 0)], 2),
         ([(9.95, 9.95, 0, 0), (10, 10, 0, 0)], 1),  # a tie
+        ([(10, 10, 0.05, 0), (10, 10, 0.01, 0)], 2),  # a tie, but the first strays
         ([(5, 5, 0, 0), (50, 4, 0, 0)], 1),  # a gain that the judges do not see
         ([(5, 5, 0, 0), (10, 10, 6, 0)], 1),  # far from the log
         ([(5, 5, 0, 0), (10, 10, 0, 2 * LONGEST_STEP)], 1),
