@@ -111,7 +111,7 @@ class Candidates:
         rungs = improvement.ladder(study, models.members, models.clone, rows, scales, rounds, self._rng, advance)
         rungs = rungs[:: -(len(rungs) // models.effort.rungs)][::-1]
         for place, w in enumerate(rungs):
-            name = f"the network on rung {place + 1} of {len(rungs)}"
+            name = f"network {place + 1} of {len(rungs)}, counted from cautious to bold"
             yield Candidate(name, "network", study.network, w.astype(np.float64))
 
     def _for_objective(self) -> Iterator[Candidate]:
@@ -145,7 +145,7 @@ class Candidates:
             amounts = teacher.policy_class.normal(teacher.w, states)[0]
             w, unit = imitation(policy_class, states, amounts, action_units(self._log)[1])
             w[-policy_class.outputs :], moves = 0.0, np.diag(unit)[: -policy_class.outputs] / 2
-        yield Candidate(f"the {kind} imitation of {teacher.name}", kind, policy_class, w)
+        yield Candidate(f"the {kind} imitation of the best network", kind, policy_class, w)
         w = self._refined(policy_class, w, moves, 3 * self._models.effort.budget)
         yield Candidate(f"the {kind} policy found in the model", kind, policy_class, w)
 

@@ -32,6 +32,7 @@ from offce.verdicts.verdict import Verdict, cross_fitted, imitation_verdict, on_
 MIN_MODELLED_ROWS, FEWEST_ROWS = 2000, 200  # for a model by default, and for one that the user asks for
 MIN_EVENTS = 30  # endings or unusual rewards: fewer cannot be shared among a model, its validation and its judges
 NO_SEARCH = "Policy iteration took the search's place, so evaluator, weighting and budget had no effect."
+USES_HISTORY = "The policy has a history of {}: it acts on that many earlier steps as well as on the state."
 OWN_VISITS = (
     "The policy was chosen by the performance function in the states that it leads to. "
     "The verdict is about the logged states, where a cautious policy can look worse."
@@ -75,7 +76,14 @@ def find(log: Log, request: Request, method: Method, rng: Generator, progress: P
     found = (_in_a_model if modelled else _by_search)(whole, request, method, rng, progress)
     plain: dict[str, Any] = {"state_names": log.state_names, "state_categories": log.state_categories, "lags": lags}
     curve = [replace(point, policy=replace(point.policy, **plain)) for point in found.curve]
-    return replace(found, curve=curve, settings=found.settings | {"history": steps, "effort": method.effort})
+
+    def judge(rng: Generator, confidence: float) -> Verdict:
+        verdict = found.judge(rng, confidence)
+        return replace(verdict, reasons=[*verdict.reasons, *[USES_HISTORY.format(steps)] * bool(steps)])
+
+    return replace(
+        found, curve=curve, judge=judge, settings=found.settings | {"history": steps, "effort": method.effort}
+    )
 
 
 def with_history(request: Request, log: Log, lags: Lags) -> Request:

@@ -1,5 +1,8 @@
-"""A fit's progress, on standard error."""
+"""A fit's progress, on standard error, and its end at Ctrl-C."""
 
+import signal
+import sys
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
@@ -14,6 +17,40 @@ def progress_bar() -> Iterator[Callable[[str], None]]:
     """In a terminal, a bar that vanishes at the end. Elsewhere, nothing."""
     console = Console(stderr=True)
     columns = SpinnerColumn(), BarColumn(24), TimeElapsedColumn(), TextColumn("{task.description}", markup=False)
-    with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
-        task = bar.add_task("Starting", total=1.0)
-        yield lambda stage: bar.update(task, description=stage, completed=stage.done if isinstance(stage, Stage) else 0)
+    bar = Progress(*columns, console=console, transient=True, disable=not console.is_terminal)
+    task = bar.add_task("Starting", total=1.0)
+
+    def show(stage: str) -> None:
+        if interrupted.is_set():
+            raise KeyboardInterrupt
+        bar.update(task, description=stage, completed=stage.done if isinstance(stage, Stage) else 0)
+
+    with _noting_ctrl_c() as interrupted, bar:
+        yield show
+
+
+@contextmanager
+def _noting_ctrl_c() -> Iterator[threading.Event]:
+    """Python drops an interrupt that lands in one of JAX's callbacks, so the next step must know of it."""
+    interrupted = threading.Event()
+    in_charge = threading.current_thread() is threading.main_thread()
+    if not in_charge or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+        yield interrupted
+        return
+
+    def interrupt(*_: object) -> None:
+        interrupted.set()
+        raise KeyboardInterrupt
+
+    hook = sys.unraisablehook
+    sys.unraisablehook = lambda lost: None if interrupted.is_set() else hook(lost)
+    signal.signal(signal.SIGINT, interrupt)
+    try:
+        yield interrupted
+    except Exception:
+        if interrupted.is_set():  # an import that is cut short fails in some other way
+            raise KeyboardInterrupt from None
+        raise
+    finally:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        sys.unraisablehook = hook

@@ -1,7 +1,10 @@
 import io
 import json
+import signal
 import subprocess
 import sys
+from contextlib import suppress
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -174,11 +177,17 @@ def test_a_report_is_made_for_policies_that_are_no_formula(cli, tmp_path, flags)
     assert "logged states" in (tmp_path / "fit/report.html").read_text()
 
 
-def test_ctrl_c_during_training_ends_a_fit_cleanly(cli, tmp_path, monkeypatch):
-    def interrupt(*_):
-        raise KeyboardInterrupt
+@pytest.mark.parametrize("dropped", [(), (KeyboardInterrupt,)], ids=["heard", "dropped by a library"])
+def test_ctrl_c_during_training_ends_a_fit_cleanly(cli, tmp_path, monkeypatch, request, dropped):
+    def train(_, w, *rest):
+        with suppress(*dropped):
+            signal.raise_signal(signal.SIGINT)
+        return w
 
-    monkeypatch.setattr("offce.model.training._descend", interrupt)
+    request.addfinalizer(
+        partial(signal.signal, signal.SIGINT, signal.signal(signal.SIGINT, signal.default_int_handler))
+    )
+    monkeypatch.setattr("offce.model.ensemble.trained", train)
     random_table(2500).to_csv("log.csv", index=False)
     assert cli("fit", "log.csv") == (130, "", "interrupted\n")
     assert not (tmp_path / "fit").exists()
