@@ -10,7 +10,7 @@ import offce
 from benchmarks.timing import print_table
 from offce import gym, reservoir
 
-SEEDS, STEPS = range(300, 350), 4000
+SEEDS, STEPS = range(300, 320), 4000
 NAMES = {"level": "state_0", "inflow": "state_1", "season": "state_2", "gate": "action", "loss": "cost"}
 LOGS: dict[str, Callable[..., pd.DataFrame]] = {
     **{env: partial(gym.record, env, STEPS) for env in ("CartPole-v1", "Pendulum-v1", "FrozenLake-v1")},

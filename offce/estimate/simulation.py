@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import jax
 import numpy as np
 
-from offce.common.types import Array, Floats
+from offce.common.types import Array, Floats, Ints
 from offce.estimate.guards import value_range
+from offce.logs.log import Log
 from offce.model.ensemble import Study
 from offce.model.world import Member, step_all
 from offce.policies.base import PolicyClass
@@ -32,6 +33,14 @@ class Rollouts:
     def total(self, of: Floats) -> Floats:
         """Each rollout's discounted sum."""
         return (self.weights * of).sum(axis=0)
+
+    def errors(self, log: Log, rows: Ints, gamma: float) -> Floats:
+        """For rollouts from these rows: each one's return less the log's own, as far as the log goes on to show it."""
+        steps, ends = np.arange(len(self.rewards))[:, None], np.flatnonzero(log.episode_ends)
+        last = ends[np.searchsorted(ends, rows)]
+        logged = rows + steps <= last
+        real = (gamma**steps * logged * log.rewards[np.minimum(rows + steps, last)]).sum(axis=0)
+        return self.total(self.rewards * (logged | log.terminated[last])) - real
 
     def visits(self, count: int) -> tuple[Array, Array]:
         """States and their actions, spread evenly by weight."""

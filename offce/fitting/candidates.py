@@ -25,6 +25,7 @@ from offce.policies.softmax import Softmax
 
 LONGEST_STEP = 0.05
 HURDLE = 0.003  # in a Score's units: a smaller gain is no reason to leave the clone
+SHORTFALLS = 3.0  # nor is one under this many times its shortfall: it may only mend what the models get wrong
 TIE, DOUBT = 0.01, 0.25  # shares of the best gain, and of the gap between the two estimates of its lead
 STRAYING, NO_CHARGE = 2.0, 1e-4  # a ratio of charges, and a charge too small to count
 QUICK_SEARCH, SEARCH_ROWS, SEARCH_BUDGET = 20, 10_000, 1000  # parameters, and what the search by LSTD gets for them
@@ -53,7 +54,7 @@ def choice(scores: list[Score]) -> int:
     gains = np.where(allowed[:, None], levels, 0.0) - levels[allowed.argmax()]
     sure = np.where(allowed, gains.min(axis=1), -np.inf)
     best = sure.argmax()
-    if sure[best] <= HURDLE * scores[0].unit:
+    if sure[best] <= HURDLE * scores[0].unit + SHORTFALLS * scores[0].shortfall:
         return int(allowed.argmax())
     ties = TIE * sure[best] + DOUBT * np.ptp(gains[best] - gains, axis=1)
     tied, charges = sure[best] - sure <= np.minimum(ties, sure[best] / 2), np.array([each.charge for each in scores])

@@ -32,7 +32,7 @@ from offce.verdicts.verdict import Verdict, cross_fitted, imitation_verdict, on_
 MIN_MODELLED_ROWS, FEWEST_ROWS = 2000, 200  # for a model by default, and for one that the user asks for
 MIN_EVENTS = 30  # endings or unusual rewards: fewer cannot be shared among a model, its validation and its judges
 NO_SEARCH = "Policy iteration took the search's place, so evaluator, weighting and budget had no effect."
-USES_HISTORY = "The policy has a history of {}: it acts on that many earlier steps as well as on the state."
+USES_HISTORY = "The policy has a history of {}: it acts on that many earlier steps, and on the state."
 OWN_VISITS = (
     "The policy was chosen by the performance function in the states that it leads to. "
     "The verdict is about the logged states, where a cautious policy can look worse."

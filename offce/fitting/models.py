@@ -36,6 +36,7 @@ class Score:
     step     the models' disagreement where it goes, times the root of its surprise to the clone of the behaviour,
              times how far the state fixed the logged actions: off a narrow log, no held-out row shows a model's errors
     unit     what a standard deviation of the reward at every step is worth
+    shortfall   how far the models put the clone below the returns that the log really had, beyond chance
     """
 
     seen: float
@@ -43,6 +44,7 @@ class Score:
     charge: float
     step: float
     unit: float
+    shortfall: float = 0.0
 
 
 class Models:
@@ -74,6 +76,7 @@ class Models:
         self._narrowness = self.study.predictability(self.clone, thinned(np.flatnonzero(~seen), VISITS))
         self.starts, self.slope = self._start_states(effort.rollouts), self._slope()
         self._simulations = [self._simulation(members, self.starts) for members in (self.members, self._judges)]
+        self._shortfall = float(np.mean([self._shortfall_in(members) for members in (self.members, self._judges)]))
 
     def score(self, policy_class: PolicyClass, w: Floats) -> Score:
         study, runs = (
@@ -86,7 +89,7 @@ class Models:
         surprise = max(float(study.heads.surprise(forward(self.clone, study.coding(states))[0], actions).mean()), 0.0)
         charge = (CHARGE + SURPRISE_CHARGE * surprise) * run.total(run.unfamiliarity).mean() * worth
         step = self._narrowness * surprise**0.5 * study.disagreement([self.members, self._judges], states, actions)
-        return Score(seen, unseen, float(charge), step, float(run.weights.sum(axis=0).mean() * worth))
+        return Score(seen, unseen, float(charge), step, float(run.weights.sum(axis=0).mean() * worth), self._shortfall)
 
     def visited(self, policy_class: PolicyClass, w: Floats) -> Floats:
         """Raw states: some that the policy goes to, and some of the log's."""
@@ -102,6 +105,16 @@ class Models:
         """Half of them begin an episode, if there are many: the states that a better policy meets follow from those."""
         rows, firsts = np.flatnonzero(kept), np.flatnonzero(kept & np.roll(self.study.log.episode_ends, 1))
         return np.append(rows, np.resize(firsts, len(rows))) if len(firsts) >= MIN_EPISODES else rows
+
+    def _shortfall_in(self, members: Member) -> float:
+        """Amounts are tried with and without the clone's noise, since either may be the poorer imitation."""
+        study, rows = self.study, np.linspace(0, len(self.seen) - 1, len(self.starts)).astype(np.int64)
+        simulation, w, shortfalls = self._simulation(members, study.states[rows]), self.clone.astype(np.float64), []
+        for random in (True,) if study.log.action_labels else (True, False):
+            run = simulation.run(study.network.model_copy(update={"random": random}), w, self.effort.horizon)
+            errors = self.slope * run.errors(study.log, rows, self.gamma)
+            shortfalls.append(-errors.mean() - errors.std() / len(rows) ** 0.5)
+        return float(max(min(shortfalls), 0.0))
 
     def _simulation(self, members: Member, starts: Array) -> Simulation:
         return Simulation(self.study, members, self.gamma, self.objective, self._own_visits, starts, self._seed)

@@ -136,6 +136,11 @@ def test_the_rule_of_choice(others, chosen):
     assert choice([Score(*each, unit=10) for each in [(0, 0, 0, 0), *others]]) == chosen
 
 
+def test_a_gain_within_the_models_own_error_is_not_taken():
+    chosen = [choice([Score(gain, gain, 0, 0, 10, error) for gain in (0, 10)]) for error in (1, 8)]
+    assert chosen == [1, 0]
+
+
 @pytest.mark.parametrize(
     ("options", "words"),
     [({"policy": "network"}, "at least 200"), ({"history": -1}, "history"), ({"effort": "more"}, "effort")],

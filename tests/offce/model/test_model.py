@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import offce
-from offce.estimate.simulation import Simulation
+from offce.estimate.simulation import Rollouts, Simulation
 from offce.model.columns import columns_of
 from offce.model.ensemble import Study
 from offce.model.history import steps_needed
@@ -69,6 +69,14 @@ def test_scores_are_the_closed_form(learnt, performance):
 def test_acting_beyond_the_log_is_unfamiliar(learnt):
     usual, far = (simulation(learnt).run(HOLD[0], size * HOLD[1], 100).unfamiliarity.mean() for size in (0.2, 3))
     assert usual < 0.05 < 0.5 < far
+
+
+def test_a_rollout_is_compared_with_the_log_only_as_far_as_that_goes():
+    table = {"state": range(4), "next_state": range(1, 5), "action": [0, 1, 0, 1], "reward": [1, 2, 3, 4]}
+    log = offce.read_log(table | {"terminated": [0, 1, 0, 0]})
+    ones = np.ones((3, 2))
+    rollouts = Rollouts(None, None, 4 * ones, 0 * ones, 0 * ones, np.array([[1], [0.5], [0.25]]) * ones)
+    assert rollouts.errors(log, np.array([0, 2]), 0.5).tolist() == [7 - (1 + 1), 6 - (3 + 2)]
 
 
 def squared_error(w, _, inputs, targets):
