@@ -34,6 +34,7 @@ def rows_in_order(table: Table, taken: tuple[str, ...], options: ReadOptions) ->
 
     Columns whose names are `taken` have no say. A row with no time is left out.
     """
+    taken += tuple(table.select(options.ignore or [], "--ignore"))
     free = {key_of(name): name for name in table.names if key_of(name) not in map(key_of, taken)}
     roles: Roles = {}
     for role in ("episode", "episode_starts", "time", "terminated", "truncated", "done"):

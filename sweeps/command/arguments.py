@@ -74,7 +74,9 @@ def parser() -> argparse.ArgumentParser:
     act.add_argument("states", metavar="STATES", help="a table with the policy's state columns, in any format of a log")
     act.add_argument("--seed", type=int, default=0, metavar="N", help="of the random draws (default 0)")
     act.add_argument("--probabilities", action="store_true", help="add a column with each action's probability")
-    _add_columns(act, ("state", "action", "episode", "time", "encoding", "decimal", "sheet", "max_megabytes"))
+    _add_columns(
+        act, ("state", "action", "episode", "time", "ignore", "dates", "encoding", "decimal", "sheet", "max_megabytes")
+    )
 
     example = command("example", "write the log of a simulated reservoir, to try the other commands on")
     example.add_argument("file", type=Path, metavar="FILE", help="the CSV file to make")

@@ -69,3 +69,12 @@ def test_an_installed_copy_runs_beside_a_users_own_conf_package(launch, tmp_path
     output = process.communicate()[0]
     assert process.returncode == 0, output
     assert list(site.glob("offce/search/__pycache__/*.nbi")), "the installed copy is the one that ran"
+
+
+def test_a_field_system_is_fitted_in_a_model_scored_and_judged(command, tmp_path):
+    settings = "problem.system=reactor", "log.length=6000", "algo.offce_model.effort=quick", "algos=[offce_model]"
+    assert command("problem=field", *settings, "seeds=1", "ray=off", "out=field")[0] == 0
+    run = analysis.load(tmp_path / "field").runs.iloc[0]
+    assert run.gain_share > 0.3
+    assert run.verdict in ("improved", "inconclusive")
+    assert offce.load_policy(tmp_path / "field" / run.policy).action_names == ("flow", "cooling")
