@@ -7,6 +7,7 @@ import pandas as pd
 from conftest import ROOT, stored
 from toys import SmallMDP
 
+import analysis
 import offce
 from sweeps.run import sweep
 
