@@ -25,7 +25,7 @@ from offce.policies.softmax import Softmax
 
 LONGEST_STEP = 0.05
 HURDLE = 0.003  # in a Score's units: a smaller gain is no reason to leave the clone
-SHORTFALLS = 3.0  # nor is one under this many times its shortfall: it may only mend what the models get wrong
+SHORTFALLS = 4.0  # nor is one under this many times its shortfall: it may only mend what the models get wrong
 TIE, DOUBT = 0.01, 0.25  # shares of the best gain, and of the gap between the two estimates of its lead
 STRAYING, NO_CHARGE = 2.0, 1e-4  # a ratio of charges, and a charge too small to count
 QUICK_SEARCH, SEARCH_ROWS, SEARCH_BUDGET = 20, 10_000, 1000  # parameters, and what the search by LSTD gets for them

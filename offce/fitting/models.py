@@ -36,7 +36,7 @@ class Score:
     step     the models' disagreement where it goes, times the root of its surprise to the clone of the behaviour,
              times how far the state fixed the logged actions: off a narrow log, no held-out row shows a model's errors
     unit     what a standard deviation of the reward at every step is worth
-    shortfall   how far the models put the clone below the returns that the log really had, beyond chance
+    shortfall   how far both ensembles put the clone below the returns that the log really had, beyond chance
     """
 
     seen: float
@@ -76,7 +76,7 @@ class Models:
         self._narrowness = self.study.predictability(self.clone, thinned(np.flatnonzero(~seen), VISITS))
         self.starts, self.slope = self._start_states(effort.rollouts), self._slope()
         self._simulations = [self._simulation(members, self.starts) for members in (self.members, self._judges)]
-        self._shortfall = float(np.mean([self._shortfall_in(members) for members in (self.members, self._judges)]))
+        self._shortfall = min(map(self._shortfall_in, (self.members, self._judges)))
 
     def score(self, policy_class: PolicyClass, w: Floats) -> Score:
         study, runs = (
