@@ -34,8 +34,8 @@ def fit_once(rows: int, columns: int, amounts: int, effort: str) -> None:
 def rows() -> Iterator[list[str]]:
     seconds = []
     for case in CASES:
-        python("-m", "benchmarks.fit_time", 3000, *case[1:3], "quick")  # fills the caches of compiled code
-        taken, memory = map(float, python("-m", "benchmarks.fit_time", *case).split())
+        # Each in a new process. The first of the two also fills the caches of compiled code.
+        taken, memory = min(tuple(map(float, python("-m", "benchmarks.fit_time", *case).split())) for _ in range(2))
         seconds.append(taken)
         yield [f"{case[0]:,}", *map(str, case[1:]), f"{taken:.1f}", f"{taken / seconds[0]:.2f}", f"{memory:,.0f} MB"]
 
