@@ -84,7 +84,7 @@ class Offers(System):
         return states, anyway + np.choose(actions, self._uplifts(states).T), True
 
     def usual(self, states: Floats, exploration: float, rng: Generator) -> Array:
-        return self.now_and_then(1 * (states[:, 0] > 80), 0.4 * exploration, rng)
+        return self.now_and_then(1 * (states[:, 0] > 80), 0.6 * exploration, rng)
 
     def tuned(self, states: Floats) -> Array:
         return self._uplifts(states).argmax(axis=1)
