@@ -1,6 +1,5 @@
-"""Reading a long CSV log, beside pandas, and `offce fit` on it."""
+"""Reading a long CSV log, beside pandas."""
 
-import time
 from collections.abc import Iterator
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -17,10 +16,7 @@ PEAK = "from benchmarks.timing import own_peak_megabytes; print(own_peak_megabyt
 def row(file: Path) -> list[str]:
     theirs, ours = fastest(lambda: pd.read_csv(file), lambda: offce.read_log(file))
     reading = python("-c", f"import offce; offce.read_log({str(file)!r}); {PEAK}")
-    command, started = ["fit", str(file), "--out", str(file.with_suffix(""))], time.perf_counter()
-    fitting = python("-c", f"from sweeps.command.arguments import run; run({command!r}); {PEAK}").split()[-1]
-    fit = f"{time.perf_counter() - started:.0f} s", f"{float(fitting):.0f} MB"
-    return [f"{theirs:.2f} s", f"{ours:.2f} s", f"{ours / theirs:.2f}", f"{float(reading):.0f} MB", *fit]
+    return [f"{theirs:.2f} s", f"{ours:.2f} s", f"{ours / theirs:.2f}", f"{float(reading):.0f} MB"]
 
 
 def rows() -> Iterator[list[str]]:
@@ -33,4 +29,4 @@ def rows() -> Iterator[list[str]]:
 
 
 def main() -> None:
-    print_table(["Rows", "`pandas.read_csv`", "`read_log`", "Ratio", "Its peak", "`offce fit`", "Its peak"], rows())
+    print_table(["Rows", "`pandas.read_csv`", "`read_log`", "Ratio", "Its peak"], rows())

@@ -2,11 +2,10 @@
 defaults:
   - parts/field
 
-algos: [offce_model, offce]
 grid:
   problem.system: [heating, battery, maintenance, warehouse, ward, offers, reactor, pipeline]
 report:
   title: Field systems
   about: >-
     Eight systems of the kinds that users log. Each result is the share won of what a controller tuned with the
-    simulator gains over the logged rule. offce_model is what `offce fit` runs, and offce is its search by LSTD alone.
+    simulator gains over the logged rule. offce_model is what `offce fit` runs.
