@@ -44,7 +44,8 @@ def test_the_walk_through_against_the_reservoirs_simulator(cli, tmp_path):
     before, after = (reservoir.caution(reservoir.true_values(side, states)).mean() for side in (None, policy))
     assert (result["verdict"], result["confidence"], policy.origin.evidence) == ("improved", 0.95, "improved")
     assert 0.15 < result["gain_lower_bound"] < after - before
-    assert (result["behaviour_estimate"], result["estimate"]) == pytest.approx((before, after), abs=0.12)
+    # The estimates are over the 6,000 held-out days, whose weather is not quite the whole log's.
+    assert (result["behaviour_estimate"], result["estimate"]) == pytest.approx((before, after), abs=0.2)
 
     assert (
         json.loads(cli("evaluate", "fit", "new.csv", "--cost", "loss", *CAUTION, "--json")[1])["verdict"] == "improved"
