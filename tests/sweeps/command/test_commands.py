@@ -66,19 +66,24 @@ def test_the_walk_through_against_the_reservoirs_simulator(cli, tmp_path):
     acted = subprocess.run(line, cwd=ROOT, check=True, capture_output=True, text=True).stdout
     assert acted.split() == ["gate", *policy.act(states, 4)]
 
-    # The policy file alone, applied as docs/formats.md says. An unseen category sets none of its features.
+    (tmp_path / "odd.csv").write_text("level,inflow,season\n99,9,monsoon\n,1,dry\n99,9,wet\n")
+    _, out, err = cli("act", "fit", "odd.csv", "--probabilities")
+    assert pd.read_csv(io.StringIO(out)).gate.fillna("").tolist() == ["open", "", "open"]
+    assert "'monsoon'" in err
+    assert "left empty: 1" in err
+
+
+def test_a_linear_policy_file_is_applied_as_the_docs_say(cli, tmp_path):
+    reservoir.record(1500).to_csv("log.csv", index=False)
+    assert cli("fit", "log.csv", "--gamma", 0.9, "--budget", 100, *COLUMNS)[0] == 0
+    policy = offce.load_policy("fit")
+    # An unseen category sets none of its features.
     stored = json.loads((tmp_path / "fit/policy.json").read_text())
     numbers = stored["policy_class"]["features"]["parts"][0]["features"]
     for season, one_hot in (("wet", [0, 1]), ("monsoon", [0, 0])):
         features = [1, *(np.array([40, 3]) - numbers["shift"]) / numbers["scale"], *one_hot]
         weights = np.exp(np.reshape(stored["w"], (3, -1)) @ features)
         assert policy.probabilities([[40, 3, season]])[0] == pytest.approx(weights / weights.sum())
-
-    (tmp_path / "odd.csv").write_text("level,inflow,season\n99,9,monsoon\n,1,dry\n99,9,wet\n")
-    _, out, err = cli("act", "fit", "odd.csv", "--probabilities")
-    assert pd.read_csv(io.StringIO(out)).gate.fillna("").tolist() == ["open", "", "open"]
-    assert "'monsoon'" in err
-    assert "left empty: 1" in err
 
 
 def test_a_logged_sweep_finds_the_policy_that_fit_does(tmp_path, no_figures):
