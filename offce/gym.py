@@ -53,7 +53,8 @@ def _steps(env: Any, policy: Policy | None, seed: int) -> Iterator[dict[str, Any
         yield row | _named("next_state", seen) | {"terminated": bool(terminated), "truncated": bool(truncated)}
         if terminated or truncated:
             seen, episode = env.reset()[0], episode + 1
-            controller = policy and policy.controller(rng)
+            if controller:
+                controller.reset()
         state = _numbers(seen)
 
 

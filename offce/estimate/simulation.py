@@ -67,13 +67,14 @@ class Simulation:
     ) -> None:
         self.study, self.gamma, self.starts, self._seed = study, gamma, starts, seed
         self._objective, self._own_visits, self._range = objective, own_visits, value_range(study.log, gamma)
+        self._curved = objective.is_curved(*self._range)
         self._model = jax.device_put((study.rules, members))
 
     def run(self, policy_class: PolicyClass, w: Floats, horizon: int) -> Rollouts:
         study, rng, count = self.study, np.random.default_rng(self._seed), len(self.starts)
         states, actions, weights = [self.starts], [], [np.ones(count)]
         steps: list[list[Array]] = []
-        horizon = min(horizon, VALUE_HORIZON) if self._objective.is_curved(*self._range) else horizon
+        horizon = min(horizon, VALUE_HORIZON) if self._curved else horizon
         while weights[-1].mean() > TAIL and len(steps) < horizon:
             actions.append(self._actions(policy_class, w, states[-1], study.heads.noise(rng, count)[0]))
             following, *step = map(
@@ -94,7 +95,7 @@ class Simulation:
 
     def score(self, rollouts: Rollouts) -> float:
         """A straight L needs only the returns. Another needs their mean from each state, which LSTD gives."""
-        if not self._objective.is_curved(*self._range):
+        if not self._curved:
             return float(self._objective(rollouts.total(rollouts.rewards)).mean())
         alive = np.cumprod(np.insert(1 - rollouts.ends[:-1], 0, 1.0, axis=0), axis=0)
         scores = self._objective(np.clip(self._values(rollouts, alive), *self._range))

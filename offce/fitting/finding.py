@@ -16,7 +16,7 @@ from offce.estimate.guards import value_range
 from offce.fitting.effort import EffortName, effort_for
 from offce.fitting.inputs import MAX_SEARCHED_ROWS, History, Method, Request
 from offce.fitting.kinds import MAX_SEARCHED_TABLE, kinds_for
-from offce.fitting.tasks import MAX_STARTS, judging_task, objective_of, refuse_unlearnable, task_of
+from offce.fitting.tasks import MAX_STARTS, judging_task, refuse_unlearnable, task_of
 from offce.learn.base import Learner, Outcome, Point
 from offce.learn.policy_search import nothing_to_learn
 from offce.logs.log import Log
@@ -66,9 +66,10 @@ def find(log: Log, request: Request, method: Method, rng: Generator, progress: P
         firsts = thinned(log.start_states, MAX_STARTS)  # a sample of the log would begin episodes of its own
         request = replace(request, start_states=decoded(firsts, log.state_categories))
     log = log.sample(effort.rows) if modelled else log
-    steps = (
-        method.history if method.history != "auto" else steps_needed(log.sample(effort.tested_rows)) if modelled else 0
-    )
+    if method.history == "auto":
+        steps = steps_needed(log.sample(effort.tested_rows)) if modelled else 0
+    else:
+        steps = method.history
     lags = lags_of(log, steps) if steps else None
     if lags and log.state_names and not log.action_names:
         log = replace(log, action_names=tuple(f"action_{place}" for place in range(len(lags.usual))))
@@ -129,7 +130,7 @@ def _in_a_model(log: Log, request: Request, method: Method, rng: Generator, prog
     task, features = judging_task(log, request)
     if request.policy not in ("auto", "network"):  # a class that cannot serve is refused before any training
         task_of(log, request, replace(kinds_for(log, request), features="constant"))
-    models = Models(log, seen, request.gamma, objective_of(log, request), method, rng, progress)
+    models = Models(log, seen, request.gamma, task.objective, method, rng, progress)
     contest = Candidates(models, request, method, rng, progress)
     candidates, scores = contest.made, contest.scores
     best = candidates[place := choice(scores)]
@@ -162,11 +163,10 @@ def _in_a_model(log: Log, request: Request, method: Method, rng: Generator, prog
 
 def _by_search(log: Log, request: Request, method: Method, rng: Generator, progress: Progress) -> Found:
     kinds = kinds_for(log, request)
-    task, searched = task_of(log, request, kinds), replace(method, weighting="behaviour")
+    task = task_of(log, request, kinds)
     by_lstd = log.action_labels and method.evaluator in ("auto", "lstd") and task.region.dimension <= MAX_SEARCHED_TABLE
     own_visits = method.weighting == "auto" and bool(by_lstd) and _own_visits_matter(log, request)
-    if own_visits or method.weighting == "target":
-        searched = replace(method, weighting="target")
+    searched = replace(method, weighting="target" if own_visits or method.weighting == "target" else "behaviour")
     learner = searched.search(warm_start=not own_visits)
     progress("Searching", 0.4)
     outcome = learner.learn(task, log, rng)

@@ -63,7 +63,7 @@ def task_of(log: Log, request: Request, kinds: Kinds) -> Task:
         clone, unit = imitation(policy_class, log.states[rows], log.actions[rows], action_units(log)[1])
     names = log.state_names, log.state_categories, log.action_names
     region = Region.around(clone, request.spread * unit, clone - request.bound * unit, clone + request.bound * unit)
-    objective = objective_of(log, request, value_features)
+    objective = Objective(request.performance, request.scale, _starts(log, request.start_states, value_features))
     return Task(request.gamma, objective, policy_class, clone, region, {"default": value_features}, *names)
 
 
@@ -79,11 +79,7 @@ def judging_task(log: Log, request: Request) -> tuple[Task, Kind]:
     return replace(task, feature_sets={"default": features_for(log, "linear")}), "linear"
 
 
-def objective_of(log: Log, request: Request, features: FeatureMap | None = None) -> Objective:
-    return Objective(request.performance, request.scale, _starts(log, request.start_states, features))
-
-
-def _starts(log: Log, wanted: Any, features: FeatureMap | None) -> Floats | None:
+def _starts(log: Log, wanted: Any, features: FeatureMap) -> Floats | None:
     if isinstance(wanted, str):
         return None if wanted == "visited" else thinned(log.start_states, MAX_STARTS)
     starts = encoded(wanted, log.state_names, log.states.shape[1], log.state_categories)

@@ -29,16 +29,18 @@ def steps_needed(log: Log) -> int:
     Earlier steps also help with curves that the fit merely missed. So the fit comes first and alone, and where a
     larger fit gains much on a smaller one, they must gain more.
     """
-    each = len(lags_of(log, 1).columns)
-    longest = min(LONGEST, MAX_LAGGED // each, int(np.median(ages_of(log))))
-    rows = np.flatnonzero((ages_of(log) >= longest) & ~log.terminated)
+    lags, ages = lags_of(log, 1), ages_of(np.roll(log.episode_ends, 1))
+    each = len(lags.columns)
+    longest = min(LONGEST, MAX_LAGGED // each, int(np.median(ages)))
+    rows = np.flatnonzero((ages >= longest) & ~log.terminated)
     if not longest or len(rows) < MIN_ROWS:
         return 0
     coded = (
         np.eye(len(log.action_labels))[log.actions[rows].astype(np.int64)] if log.action_labels else log.actions[rows]
     )
     present = _standardised(np.hstack([columns_of(log).inputs(log.states[rows]), coded]))
-    earlier = _standardised(lags_of(log, longest).applied(log).states[rows, log.states.shape[1] :])
+    lagged = lags.model_copy(update={"steps": longest}).applied(log)
+    earlier = _standardised(lagged.states[rows, log.states.shape[1] :])
     outcomes = _standardised(np.column_stack([log.next_states - log.states, log.rewards])[rows])
 
     rng, seen, line = np.random.default_rng(0), alternate_stretches(len(rows)), np.insert(present, 0, 1.0, axis=1)

@@ -47,7 +47,7 @@ class PolicyFile(Stored):
     def _sizes_agree(self) -> Self:
         if len(self.w) != self.policy_class.dimension:
             raise ValueError(f"w has {len(self.w)} numbers where the policy class needs {self.policy_class.dimension}")
-        inputs, lagged = self.policy_class.features.inputs, self.lags.steps * len(self.lags.columns) if self.lags else 0
+        inputs, lagged = self.policy_class.features.inputs, self.lags.added if self.lags else 0
         if self.state_names and inputs not in (None, len(self.state_names) + lagged):
             raise ValueError("state_names does not match the features")
         if self.lags and not self._lags_fit(self.lags, len(self.state_names) or (inputs or 1) - lagged):

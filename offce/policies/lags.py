@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from offce.common.categories import Categories, category_of, codes_of
-from offce.common.types import Count, Floats, Natural
+from offce.common.types import Count, Flags, Floats, Ints, Natural
 from offce.logs.log import Label, Log
 from offce.policies.features import Stored
 
@@ -21,6 +21,11 @@ class Lags(Stored):
     steps: Count
     columns: Annotated[tuple[Natural, ...], Field(min_length=1)]
     usual: Annotated[tuple[float, ...], Field(min_length=1)]
+
+    @property
+    def added(self) -> int:
+        """How many columns join the state."""
+        return self.steps * len(self.columns)
 
     def joined(self, states: Floats, earlier: Floats) -> Floats:
         """From states (n, d) and their earlier steps (n, steps, d + m), newest first and NaN where unknown."""
@@ -53,7 +58,7 @@ class Lags(Stored):
         steps, width = steps_of(log)[:, self.columns], log.states.shape[1]
         is_action = np.array(self.columns) >= width
         usual = np.append(np.zeros(width), self.usual)[list(self.columns)]
-        rows, ages = np.arange(len(log)), ages_of(log)
+        rows, ages = np.arange(len(log)), ages_of(np.roll(log.episode_ends, 1))
         earlier = [
             np.where((lag > ages)[:, None] & is_action, usual, steps[rows - np.minimum(lag, ages)])
             for lag in range(1, self.steps + 1)
@@ -84,10 +89,10 @@ def steps_of(log: Log) -> Floats:
     return np.column_stack([log.states, actions])
 
 
-def ages_of(log: Log) -> np.ndarray:
-    """How many rows of its episode come before each row."""
-    rows = np.arange(len(log))
-    return rows - np.maximum.accumulate(rows * np.roll(log.episode_ends, 1))
+def ages_of(starts: Flags) -> Ints:
+    """How many rows of its episode come before each row, given which rows start one."""
+    rows = np.arange(len(starts))
+    return rows - np.maximum.accumulate(rows * starts)
 
 
 def _are_numbers(labels: tuple[Label, ...]) -> bool:

@@ -51,7 +51,7 @@ class Policy:
     @property
     def width(self) -> int:
         """How many columns a state has, without its history."""
-        lagged = self.lags.steps * len(self.lags.columns) if self.lags else 0
+        lagged = self.lags.added if self.lags else 0
         return len(self.state_names) or (self.policy_class.features.inputs or 1) - lagged
 
     @property

@@ -14,7 +14,7 @@ from offce.common.types import Flags
 from offce.logs.options import ReadOptions
 from offce.logs.states import leaves_for, rows_in_order, state_rows
 from offce.policies.features import Lookup
-from offce.policies.lags import lag_names, step_categories
+from offce.policies.lags import ages_of, lag_names, step_categories
 from offce.policies.policy import Policy
 from offce.tables.sources import load_table
 from offce.tables.table import Table
@@ -71,7 +71,7 @@ def _history(
         whose = "the policy's own actions, since it has none"
     table.notes.append(f"The history was taken from the file's earlier rows, with {whose}.")
     places, each = np.arange(len(order)), np.hstack([states.astype(object), actions.astype(object)])
-    ages = places - np.maximum.accumulate(places * starts)
+    ages = ages_of(starts)
     earlier = np.full((len(states), steps, width + amounts), np.nan, object)
     for lag in range(1, steps + 1):
         earlier[order[ages >= lag], lag - 1] = each[order[places[ages >= lag] - lag]]
