@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from offce.common.categories import Categories, decoded
+from offce.common.categories import Categories
 from offce.common.errors import InputError, suggest
 from offce.common.types import Floats
 from offce.policies.base import PolicyClass
@@ -79,12 +79,6 @@ class Task:
 
     def policy(self, w: Floats, policy_class: PolicyClass | None = None) -> Policy:
         return Policy(policy_class or self.policy_class, w, self.state_names, self.state_categories, self.action_names)
-
-    def recoded(self, states: Floats, policy: Policy) -> Floats:
-        """States in this task's numbering of categories, as the policy numbers them."""
-        if self.state_categories == policy.state_categories:
-            return states
-        return policy.encoded(decoded(states, self.state_categories))
 
 
 def _named(name: str) -> Callable[[Any], Any]:

@@ -18,15 +18,15 @@ import offce
 from analysis.records import Record, RunSpec
 from offce.baselines.simulated import Simulator, SimulatorLearner
 from offce.common.errors import InputError
-from offce.fitting.finding import Found
+from offce.fitting.found import Found
 from offce.fitting.inputs import SEARCH_STREAM, VERDICT_STREAM
 from offce.learn import Learner, Outcome
 from offce.logs.log import Log
 from offce.policies.policy import policy_json, storable
 from offce.problems.base import Benchmark, Problem, Simulated, Truth
 from offce.task import Task
-from offce.verdicts.split import halves_of
-from offce.verdicts.verdict import CONFIDENCE, cross_fitted
+from offce.verdicts.halves import cross_fitted
+from offce.verdicts.verdict import CONFIDENCE
 from sweeps.targets import build, canonical
 
 LEARNERS = (Learner, SimulatorLearner)
@@ -114,10 +114,9 @@ def _perform(run: Run, log: Log) -> Finished:
     if run.spec.settings.get("verdict"):
         rng = np.random.default_rng([run.seed, VERDICT_STREAM])
         if isinstance(outcome, Found):
-            verdict = outcome.judge(rng, CONFIDENCE)
+            verdict = outcome.judge(CONFIDENCE)
         else:
-            learner, halves = build(run.spec.settings["algo"]), halves_of(log, task.gamma)
-            verdict = cross_fitted(task, log, learner, outcome, halves, rng, CONFIDENCE)
+            verdict = cross_fitted(task, log, build(run.spec.settings["algo"]), outcome, rng, CONFIDENCE)
         judged = {"verdict": verdict.verdict, "reasons": verdict.reasons}
         gain = verdict.estimate - verdict.behaviour_estimate
         figures |= {"gain_lower_bound": verdict.gain_lower_bound, "held_out_gain": gain}

@@ -51,3 +51,12 @@ def solve_each(matrices: Floats, vectors: Floats) -> Floats:
         if len(matrices) == 1:
             return np.full_like(vectors, np.nan)
         return np.vstack([solve_each(a[None], b[None]) for a, b in zip(matrices, vectors, strict=True)])
+
+
+def discounted_sums(terms: Floats, gamma: float, ends: Flags) -> Floats:
+    """x_t = terms_t + γ x_(t-1), begun afresh after each of the `ends`."""
+    sums, factors, span = terms.astype(np.float64), gamma * ~np.append(True, ends[:-1]), 1
+    while factors.any():  # each pass doubles the span that is summed
+        sums[span:], factors[span:] = sums[span:] + factors[span:] * sums[:-span], factors[span:] * factors[:-span]
+        span *= 2
+    return sums

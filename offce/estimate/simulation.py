@@ -14,6 +14,7 @@ from offce.policies.base import PolicyClass
 from offce.task import Objective
 
 TAIL = 0.04  # a rollout stops once what is left of it counts for less than this share
+PIECE = 512  # rows in one call, so that a log's length never causes a new compilation
 VALUE_HORIZON, BENDS, RIDGE = 64, 64, 1e-4
 
 _step = jax.jit(step_all)
@@ -29,6 +30,17 @@ class Rollouts:
     ends: Floats
     unfamiliarity: Floats
     weights: Floats
+    left: Floats  # (rollouts,) the weight of the step after the last
+
+    @property
+    def stretch(self) -> float:
+        """What a sum over these steps is multiplied by, if the steps after them are much the same."""
+        return 1 / max(1 - float(self.left.mean()), TAIL)
+
+    @property
+    def horizon(self) -> float:
+        """The mean discounted number of steps."""
+        return float(self.weights.sum(axis=0).mean() * self.stretch)
 
     def total(self, of: Floats) -> Floats:
         """Each rollout's discounted sum."""
@@ -44,9 +56,14 @@ class Rollouts:
 
     def visits(self, count: int) -> tuple[Array, Array]:
         """States and their actions, spread evenly by weight."""
-        shares = np.cumsum(self.weights) / self.weights.sum()
-        at = np.unravel_index(np.searchsorted(shares, (np.arange(count) + 0.5) / count), self.weights.shape)
+        at = self.places(count)
         return self.states[at], self.actions[at]
+
+    def places(self, count: int) -> tuple[Ints, Ints]:
+        """The step and the rollout of each of those visits, one rollout after another."""
+        shares = np.cumsum(self.weights.T) / self.weights.sum()
+        rollout, step = np.divmod(np.searchsorted(shares, (np.arange(count) + 0.5) / count), len(self.weights))
+        return step, rollout
 
 
 class Simulation:
@@ -76,7 +93,7 @@ class Simulation:
         steps: list[list[Array]] = []
         horizon = min(horizon, VALUE_HORIZON) if self._curved else horizon
         while weights[-1].mean() > TAIL and len(steps) < horizon:
-            actions.append(self._actions(policy_class, w, states[-1], study.heads.noise(rng, count)[0]))
+            actions.append(actions_of(study, policy_class, w, states[-1], study.heads.noise(rng, count)[0]))
             following, *step = map(
                 np.asarray, _step(*self._model, states[-1], actions[-1], study.rules.noise(rng, count))
             )
@@ -91,6 +108,7 @@ class Simulation:
             ends,
             unfamiliarity,
             np.array(weights[:-1]),
+            weights[-1],
         )
 
     def score(self, rollouts: Rollouts) -> float:
@@ -113,10 +131,28 @@ class Simulation:
             traces @ (here - onward).reshape(-1, len(traces)) + ridge, traces @ rollouts.rewards.ravel()
         )
 
-    def _actions(self, policy_class: PolicyClass, w: Floats, states: Array, noise: Array) -> Array:
-        raw, (part,) = self.study.raw(states), self.study.network.parts
-        if policy_class.labels is None:
-            mean, spread = policy_class.normal(w, raw)
-            return part.encoded(mean + spread * noise).astype(np.float32)
-        scores = np.log(policy_class.probabilities(w, raw) + 1e-30) + noise
-        return part.encoded(scores.argmax(axis=1)).astype(np.float32)
+
+def actions_of(study: Study, policy_class: PolicyClass, w: Floats, states: Array, noise: Array) -> Array:
+    """As a model takes them, in standardised states."""
+    raw, (part,) = study.raw(states), study.network.parts
+    if policy_class.labels is None:
+        mean, spread = policy_class.normal(w, raw)
+        return part.encoded(mean + spread * noise).astype(np.float32)
+    scores = np.log(policy_class.probabilities(w, raw) + 1e-30) + noise
+    return part.encoded(scores.argmax(axis=1)).astype(np.float32)
+
+
+def outcomes(
+    study: Study, members: Member, states: Array, actions: Array, rng: np.random.Generator, same_luck: bool = True
+) -> tuple[Array, Floats, Floats]:
+    """The next state, the reward and the chance of ending, by member and then by row."""
+    count, size = len(members.line), -(-len(states) // PIECE) * PIECE
+    rows = [np.resize(each, (size, each.shape[1])).reshape(-1, PIECE, each.shape[1]) for each in (states, actions)]
+    pieces = []
+    for pair in zip(*rows, strict=True):
+        noise = study.rules.noise(rng, PIECE if same_luck else count * PIECE)
+        tiled = (np.resize(each, (count * PIECE, each.shape[1])) for each in (*pair, noise))
+        step = _step(study.rules, members, *tiled)
+        pieces.append([np.asarray(part).reshape(count, PIECE, *part.shape[1:]) for part in step[:3]])
+    following, rewards, ends = (np.concatenate(part, axis=1)[:, : len(states)] for part in zip(*pieces, strict=True))
+    return following, study.reward_shift + study.reward_scale * rewards.astype(np.float64), ends

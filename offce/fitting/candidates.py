@@ -1,4 +1,4 @@
-"""The candidates that a fit makes with a model of the log, and the one rule that chooses among them."""
+"""The candidates that a fit makes with a model of the log."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -10,6 +10,7 @@ from offce.common.errors import InputError
 from offce.common.progress import Progress
 from offce.common.types import Floats
 from offce.estimate.guards import value_range
+from offce.fitting.choice import preferred
 from offce.fitting.inputs import Method, Request
 from offce.fitting.kinds import kinds_for
 from offce.fitting.models import Models, Score
@@ -23,13 +24,8 @@ from offce.policies.for_log import action_units
 from offce.policies.gaussian import LinearGaussian
 from offce.policies.softmax import Softmax
 
-LONGEST_STEP = 0.05
-HURDLE = 0.003  # in a Score's units: a smaller gain is no reason to leave the clone
-SHORTFALLS = 4.0  # nor is one under this many times its shortfall: it may only mend what the models get wrong
-TIE, DOUBT = 0.01, 0.25  # shares of the best gain, and of the gap between the two estimates of its lead
-STRAYING, NO_CHARGE = 2.0, 1e-4  # a ratio of charges, and a charge too small to count
 QUICK_SEARCH, SEARCH_ROWS, SEARCH_BUDGET = 20, 10_000, 1000  # parameters, and what the search by LSTD gets for them
-CLONE = "the clone of the behaviour"
+CLONE, LIKELIEST = "the clone of the behaviour", "the clone's likeliest action"
 
 
 @dataclass(frozen=True)
@@ -38,27 +34,6 @@ class Candidate:
     kind: str  # as --policy names it
     policy_class: PolicyClass
     w: Floats
-
-
-def choice(scores: list[Score]) -> int:
-    """The place of the first candidate that ties with the best. They come simplest first, and the first is the clone.
-
-    A candidate's gain is the lesser of its two, less its charge. One that steps too far for these models is left out.
-    So is one that ties but strays from the log far more than another: its trouble may lie just beyond the rollouts.
-    """
-    levels = np.array([[score.seen - score.charge, score.unseen - score.charge] for score in scores])
-    allowed = np.isfinite(levels).all(axis=1)
-    allowed[1:] &= [score.step <= LONGEST_STEP for score in scores[1:]]
-    if not allowed.any():
-        return 0
-    gains = np.where(allowed[:, None], levels, 0.0) - levels[allowed.argmax()]
-    sure = np.where(allowed, gains.min(axis=1), -np.inf)
-    best = sure.argmax()
-    if sure[best] <= HURDLE * scores[0].unit + SHORTFALLS * scores[0].shortfall:
-        return int(allowed.argmax())
-    ties = TIE * sure[best] + DOUBT * np.ptp(gains[best] - gains, axis=1)
-    tied, charges = sure[best] - sure <= np.minimum(ties, sure[best] / 2), np.array([each.charge for each in scores])
-    return int(np.argmax(tied & (charges <= STRAYING * charges[tied].min() + NO_CHARGE * scores[0].unit)))
 
 
 class Candidates:
@@ -84,10 +59,17 @@ class Candidates:
                 self.made.append(candidate)
                 self.scores.append(models.score(candidate.policy_class, candidate.w))
 
+    @property
+    def clones(self) -> int:
+        """How many of the first candidates only imitate the behaviour."""
+        return sum(each.name in (CLONE, LIKELIEST) for each in self.made)
+
     def _clone(self) -> Iterator[Candidate]:
         """A label that the log seldom chose may be vital, but an amount's noise is seldom of use."""
         network = self._models.study.network.model_copy(update={"random": self._log.action_labels is not None})
-        yield Candidate(CLONE, "network", network, self._models.clone.astype(np.float64))
+        yield Candidate(CLONE, "network", network, w := self._models.clone.astype(np.float64))
+        if network.random:
+            yield Candidate(LIKELIEST, "network", self._models.study.network, w)
 
     def _by_lstd(self) -> Iterator[Candidate]:
         """With the cross-entropy search: if the user named the class, or if that is quick."""
@@ -112,13 +94,13 @@ class Candidates:
         rungs = improvement.ladder(study, models.members, models.clone, rows, scales, rounds, self._rng, advance)
         rungs = rungs[:: -(len(rungs) // models.effort.rungs)][::-1]
         for place, w in enumerate(rungs):
-            name = f"network {place + 1} of {len(rungs)}, counted from cautious to bold"
+            name = f"network {place + 1} of {len(rungs)} (from cautious to bold)"
             yield Candidate(name, "network", study.network, w.astype(np.float64))
 
     def _for_objective(self) -> Iterator[Candidate]:
         """The ladder raises the plain value. The search moves the best network so far to suit the function of it."""
         models, networks = self._models, [place for place, each in enumerate(self.made) if each.kind == "network"]
-        w = self.made[networks[choice([self.scores[place] for place in networks])]].w
+        w = self.made[networks[preferred([self.scores[place] for place in networks])]].w
         monotone = models.objective.direction(*value_range(self._log, models.gamma))
         network = models.study.network.model_copy(update={"random": bool(self._log.action_labels and not monotone)})
         along_ladder = (self.made[-1].w - self.made[0].w) / 4
@@ -129,7 +111,7 @@ class Candidates:
     def _in_named_class(self) -> Iterator[Candidate]:
         """The networks give way, and the best of them is imitated as the start of a search."""
         unjudged = [replace(score, unseen=score.seen) for score in self.scores]  # the judges choose only once
-        teacher, self.made, self.scores = self.made[choice(unjudged)], [], []
+        teacher, self.made, self.scores = self.made[preferred(unjudged)], [], []
         kinds = kinds_for(self._log, self._request)
         task = task_of(self._log.subset(self._models.seen), self._request, replace(kinds, features="constant"))
         policy_class, kind = task.policy_class, kinds.policy

@@ -20,6 +20,11 @@ class Effort:
     horizon: int  # of a rollout, at most
     budget: int  # of the cross-entropy search in the model
 
+    @property
+    def sizes(self) -> tuple[int, int, int, int]:
+        """For a verdict: the rows, the rollouts, their horizon and the steps of training."""
+        return self.tested_rows, 2 * self.rollouts, min(self.horizon, 150), self.steps // 3
+
 
 EFFORTS = {
     "normal": Effort(200_000, 30_000, 4, 2, 3000, 1.0, 6, 384, 200, 240),

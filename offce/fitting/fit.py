@@ -15,7 +15,6 @@ from offce.fitting.finding import find
 from offce.fitting.inputs import (
     GAMMA,
     SEARCH_STREAM,
-    VERDICT_STREAM,
     Choice,
     History,
     Method,
@@ -26,6 +25,7 @@ from offce.fitting.inputs import (
 )
 from offce.policies.file import Origin
 from offce.task import Performance
+from offce.verdicts.effect import cost_column
 from offce.verdicts.verdict import CONFIDENCE, Result
 
 FINGERPRINTS = 32
@@ -65,7 +65,8 @@ def fit(
     confidence     the level of the lower bound on the gain
     progress       is called with a few words as each step begins
 
-    Returns a Result: the `policy`, and the `verdict` "improved" or "inconclusive" with its evidence.
+    Returns a Result: the `policy`, and the `verdict` "improved" or "inconclusive" with its evidence. The policy
+    goes only as far from the logged behaviour as unseen rows favour; `candidate` is the boldest that was found.
 
     >>> result = offce.fit("reservoir.csv", state=["level", "inflow"], action="gate", cost="loss", gamma=0.95)
     >>> result.policy.save("policy.json")
@@ -76,7 +77,7 @@ def fit(
     method = Method(evaluator, weighting, budget, history, effort)
 
     found = find(log, request, method, np.random.default_rng([seed, SEARCH_STREAM]), report)
-    verdict = found.judge(np.random.default_rng([seed, VERDICT_STREAM]), confidence)
+    verdict = found.judge(confidence)
 
     answer = found.curve[-1]
     settings = (
@@ -96,4 +97,16 @@ def fit(
         log_digest=log.digest(),
         log_marks=tuple(f"{mark:x}" for mark in log.fingerprints()[:: 1 + len(log) // FINGERPRINTS].tolist()),
     )
-    return Result(**vars(verdict), policy=replace(answer.policy, origin=origin), log=log, settings=settings)
+    values = answer.policy.values and answer.policy.values.model_copy(update={"of_cost": bool(cost_column(log))})
+    saved = replace(answer.policy, origin=origin, values=values)
+    same = found.candidate.policy_class == saved.policy_class and np.array_equal(found.candidate.w, saved.w)
+    candidate = saved if same else replace(found.candidate, origin=origin.model_copy(update={"evidence": "unproven"}))
+    return Result(
+        **vars(verdict),
+        policy=saved,
+        log=log,
+        settings=settings,
+        candidate=candidate,
+        choice=found.choice,
+        accuracy=found.accuracy,
+    )

@@ -12,15 +12,17 @@ from offce.common.arrays import thinned
 from offce.common.progress import Progress
 from offce.common.types import Array, Flags, Floats, Ints
 from offce.estimate.guards import value_range
-from offce.estimate.simulation import Simulation
+from offce.estimate.simulation import Simulation, outcomes
 from offce.fitting.effort import effort_for
 from offce.fitting.inputs import Method
 from offce.logs.log import Log
 from offce.model.ensemble import Study
 from offce.model.world import Member
 from offce.policies.base import PolicyClass
+from offce.policies.for_log import numeric_columns
 from offce.policies.layers import forward
 from offce.task import Objective
+from offce.verdicts.doubly_robust import Judge, Sizes
 from offce.verdicts.split import horizon_of
 
 # At each step, in standard deviations of the reward: for a unit of unfamiliarity, and more for each nat of surprise.
@@ -73,7 +75,7 @@ class Models:
         self.members = self.study.members(seen, effort.members, effort.steps, rng, advance)
         self._judges = self.study.members(~seen, effort.judges, effort.steps, rng, advance)
         self.clone = self.study.clone(seen, effort.steps // 2, rng)
-        self._narrowness = self.study.predictability(self.clone, thinned(np.flatnonzero(~seen), VISITS))
+        self.narrowness = self.study.predictability(self.clone, thinned(np.flatnonzero(~seen), VISITS))
         self.starts, self.slope = self._start_states(effort.rollouts), self._slope()
         self._simulations = [self._simulation(members, self.starts) for members in (self.members, self._judges)]
         self._shortfall = min(map(self._shortfall_in, (self.members, self._judges)))
@@ -88,8 +90,28 @@ class Models:
         states, actions = run.visits(VISITS)
         surprise = max(float(study.heads.surprise(forward(self.clone, study.coding(states))[0], actions).mean()), 0.0)
         charge = (CHARGE + SURPRISE_CHARGE * surprise) * run.total(run.unfamiliarity).mean() * worth
-        step = self._narrowness * surprise**0.5 * study.disagreement([self.members, self._judges], states, actions)
+        step = self.narrowness * surprise**0.5 * study.disagreement([self.members, self._judges], states, actions)
         return Score(seen, unseen, float(charge), step, float(run.weights.sum(axis=0).mean() * worth), self._shortfall)
+
+    def judge(self) -> Judge:
+        """Of policies, by the unseen rows."""
+        ensembles, sizes = (self.members, self._judges), self.effort.sizes
+        return Judge(self.study, ensembles, self.clone, self.seen, self.gamma, Sizes(*sizes), self._seed, borrow=True)
+
+    def accuracy(self) -> dict[str, float]:
+        """How well unseen rows are predicted: the reward, and each numeric column's change."""
+        study, log, rows = self.study, self.study.log, thinned(np.flatnonzero(~self.seen), 2 * VISITS)
+        taken, going = (study.states[rows], study.actions[rows]), ~log.terminated[rows]
+        draws = [outcomes(study, self.members, *taken, self._rng, False) for _ in range(2)]
+        following, rewards = (np.concatenate([draw[part] for draw in draws]) for part in (0, 1))
+        changes = (following - taken[0])[:, going], (study.next_states[rows] - taken[0])[going]
+        names = log.state_names or [f"state_{place}" for place in range(log.states.shape[1])]
+        columns = {f"change in {names[i]}": (changes[0][..., i], changes[1][:, i]) for i in numeric_columns(log)}
+        pairs = {"reward": (rewards, log.rewards[rows])} | columns
+        varied = {
+            name: pair for name, pair in pairs.items() if len(pair[1]) and np.ptp(pair[1]) > 1e-5 * abs(pair[1]).max()
+        }
+        return {name: _explained(*pair) for name, pair in varied.items()}
 
     def visited(self, policy_class: PolicyClass, w: Floats) -> Floats:
         """Raw states: some that the policy goes to, and some of the log's."""
@@ -135,3 +157,9 @@ class Models:
             if np.ptp(values) and np.isfinite(slope := np.diff(self.objective(values))[0] / np.ptp(values)):
                 return float(slope)
         return 0.0
+
+
+def _explained(drawn: Array, real: Array) -> float:
+    """The share of the variance of `real` that the mean of these draws explains. Their own noise is no fault."""
+    missed = np.mean((real - drawn.mean(axis=0)) ** 2) - drawn.var(axis=0, ddof=1).mean() / len(drawn)
+    return float(min(1 - missed / real.var(), 1.0))

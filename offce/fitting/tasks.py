@@ -22,10 +22,10 @@ from offce.policies.rows import encoded
 from offce.policies.softmax import Softmax
 from offce.search.region import Region
 from offce.task import Objective, Task
+from offce.verdicts.halves import MAX_STARTS
 
 MAX_FEATURES = 400
 MAX_CONTINUOUS_TERMS = 40  # state features and actions together
-MAX_STARTS = 2000
 
 
 class TooWideError(InputError):
@@ -41,6 +41,13 @@ def refuse_unlearnable(log: Log, request: Request) -> None:
     low, high = value_range(log, request.gamma)
     if not Objective(request.performance).scores_between(low, high).size:
         raise InputError(f"the performance function is finite at no value from {low:.3g} to {high:.3g}; mend it")
+
+
+def own_visits_matter(log: Log, request: Request) -> bool:
+    """Over fixed states, every L that rises has the same best policy. Caution lies in which states are reached."""
+    objective, values = Objective(request.performance), value_range(log, request.gamma)
+    visited = isinstance(request.start_states, str) and request.start_states == "visited"
+    return visited and request.gamma > 0 and objective.is_curved(*values)
 
 
 def task_of(log: Log, request: Request, kinds: Kinds) -> Task:

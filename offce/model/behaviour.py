@@ -1,10 +1,12 @@
 """The behaviour policy's chances of the logged actions."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 from scipy.optimize import minimize
 from scipy.special import log_softmax, softmax
+from threadpoolctl import threadpool_limits
 
 from offce.common.arrays import distinct_rows, thinned
 from offce.common.types import Flags, Floats, Ints
@@ -87,3 +89,22 @@ def logistic_weights(features: Floats, actions: Ints | Floats, count: int) -> Fl
 
     found = minimize(loss, np.zeros(count * features.shape[1]), jac=True, method="L-BFGS-B", options={"maxiter": 100})
     return np.asarray(found.x.reshape(count, -1))
+
+
+def boosted_chances(log: Log, rows: Ints) -> Callable[[Floats], Floats]:
+    """From states to each label's chance, by boosted trees. They find a rule's thresholds, which a network blurs."""
+    from sklearn.ensemble import HistGradientBoostingClassifier  # slow to import, and most logs never need it
+
+    trees = HistGradientBoostingClassifier(
+        learning_rate=0.25, max_iter=40, max_leaf_nodes=12, l2_regularization=5, early_stopping=False, random_state=0
+    )
+    with threadpool_limits(1):  # its threads are loaded too late for any earlier limit
+        trees.fit(log.states[rows], log.actions[rows].astype(np.int64))
+
+    def chances(states: Floats) -> Floats:
+        table = np.zeros((len(states), len(log.action_labels or ())))
+        with threadpool_limits(1):
+            table[:, trees.classes_] = trees.predict_proba(states)[:, : len(trees.classes_)]
+        return table
+
+    return chances

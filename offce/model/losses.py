@@ -12,7 +12,7 @@ from offce.policies.heads import AmountHead
 from offce.policies.layers import forward, unpacked
 
 
-def _unused_inputs(w: Array, inputs: Array) -> Array:
+def unused_inputs(w: Array, inputs: Array) -> Array:
     """A group lasso on the weights that leave each input, which silences those that tell nothing."""
     first, *_, skip = unpacked(w, inputs.shape[1])
     return jnp.sqrt((first**2).sum(axis=1) + (skip**2).sum(axis=1) + 1e-8).sum()
@@ -26,7 +26,7 @@ def outcome_loss(w: Array, constants: Any, states: Array, actions: Array, reward
     # A batch has few last steps, so one more error of the usual size keeps their variance from vanishing.
     earning = 0.5 * kinds.mean(axis=0) @ jnp.log((errors + jnp.array([0, 1])) / (kinds.sum(axis=0) + 1) + 1e-4)
     ending = optax.sigmoid_binary_cross_entropy(outcome[:, 2] + END_BIAS, ended).mean()
-    return earning + rules.ends * ending, sparsity * _unused_inputs(w, inputs)
+    return earning + rules.ends * ending, sparsity * unused_inputs(w, inputs)
 
 
 def motion_loss(w: Array, constants: Any, states: Array, actions: Array, following: Array) -> Any:
@@ -50,7 +50,7 @@ def motion_loss(w: Array, constants: Any, states: Array, actions: Array, followi
         moved.sum(axis=0) + 1e-6
     )
     loss = 0.5 * moved.mean(axis=0) @ jnp.log(errors + 1e-3) - jax.nn.logsumexp(likelihood, axis=1).mean()
-    return loss, 2 * sparsity * _unused_inputs(w, inputs)
+    return loss, 2 * sparsity * unused_inputs(w, inputs)
 
 
 def clone_loss(w: Array, constants: Any, states: Array, actions: Array) -> Any:
@@ -65,4 +65,4 @@ def clone_loss(w: Array, constants: Any, states: Array, actions: Array) -> Any:
             loss += 0.5 * jnp.log(((mean - actions[:, at]) ** 2).mean(axis=0) + 1e-4).sum()
             mine = jnp.concatenate([jax.lax.stop_gradient(mean), mine[:, part.width :]], axis=1)
         loss -= (0.2 if isinstance(part, AmountHead) else 1.0) * part.log_likelihood(mine, actions[:, at]).mean()
-    return loss, sparsity * _unused_inputs(w, inputs)
+    return loss, sparsity * unused_inputs(w, inputs)

@@ -15,6 +15,7 @@ from offce.policies.greedy import Greedy
 from offce.policies.lags import Lags
 from offce.policies.network import Network
 from offce.policies.softmax import Softmax
+from offce.policies.values import Values
 
 FORMAT_VERSION = 2
 
@@ -42,6 +43,7 @@ class PolicyFile(Stored):
     lags: Lags | None = None
     policy_class: Annotated[Softmax | LinearGaussian | Greedy | Network, Field(discriminator="kind")]
     w: tuple[float, ...]
+    values: Values | None = None
 
     @model_validator(mode="after")
     def _sizes_agree(self) -> Self:
@@ -50,6 +52,8 @@ class PolicyFile(Stored):
         inputs, lagged = self.policy_class.features.inputs, self.lags.added if self.lags else 0
         if self.state_names and inputs not in (None, len(self.state_names) + lagged):
             raise ValueError("state_names does not match the features")
+        if self.values and inputs and self.values.features.inputs not in (None, inputs):
+            raise ValueError("values does not match the features")
         if self.lags and not self._lags_fit(self.lags, len(self.state_names) or (inputs or 1) - lagged):
             raise ValueError("lags does not match the state and the action")
         if self.state_categories and len(self.state_categories) != len(self.state_names):

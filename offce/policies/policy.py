@@ -8,17 +8,22 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from offce.common.categories import Categories
+from offce.common.categories import Categories, decoded
 from offce.common.errors import InputError
 from offce.common.files import write_whole
 from offce.common.types import Floats
 from offce.logs.log import Label
-from offce.policies.base import PolicyClass
+from offce.policies.base import PolicyClass, label_array
 from offce.policies.file import Origin, PolicyFile, read_policy_file
 from offce.policies.lags import Lags, lag_names, step_categories
 from offce.policies.network import Network
 from offce.policies.rows import coded, coded_with_gaps, encoded, has_any, raw_rows
+from offce.policies.values import Values
 
+NO_VALUES = (
+    "this policy holds no predicted values; only a fit's policy.json has them, and only if its log was long enough "
+    "to judge it by, so fit it again"
+)
 NO_HISTORY = (
     "this policy uses the last {} steps, but these states come without them, so it acts as if an episode began; "
     "use policy.controller(), or add the columns NAME_lag1 and so on"
@@ -42,6 +47,7 @@ class Policy:
     action_names: tuple[str, ...] = ()
     origin: Origin | None = None
     lags: Lags | None = None
+    values: Values | None = None
 
     @property
     def history(self) -> int:
@@ -67,6 +73,18 @@ class Policy:
         """Draw an action for each state. Pass a Generator or a seed to make the draws repeatable."""
         return self.policy_class.sample(self.w, self.encoded(states), np.random.default_rng(rng))
 
+    def likeliest(self, states: Any) -> NDArray[Any]:
+        """Each state's likeliest label, or its mean amounts, with no random draw."""
+        if labels := self.policy_class.labels:
+            return label_array(labels)[self.probabilities(states).argmax(axis=1)]
+        return self.policy_class.normal(self.w, self.encoded(states))[0]
+
+    def value(self, states: Any) -> Floats:
+        """The discounted sum of rewards that the policy is predicted to earn from each state. It has no bound."""
+        if self.values is None:
+            raise InputError(NO_VALUES)
+        return self.values(self.encoded(states))
+
     def save(self, path: str | Path) -> None:
         """Write the JSON file that `offce.load_policy` reads."""
         if not storable(self):
@@ -82,6 +100,10 @@ class Policy:
         if self.lags is not None:
             return self._with_history(states, self.lags)
         return encoded(states, self.state_names, self.width, self.state_categories)
+
+    def recoded(self, states: Floats, categories: Categories) -> Floats:
+        """States whose categories are positions in these lists, as the policy numbers them."""
+        return states if categories == self.state_categories else self.encoded(decoded(states, categories))
 
     def unrolled(self) -> "Policy":
         """The same policy for states that hold their own history, as those of `self.lags.applied(log)` do."""
@@ -161,9 +183,9 @@ def storable(policy: Policy) -> bool:
 
 def policy_json(policy: Policy) -> str:
     """In the oldest version of the format that can hold the policy."""
-    version = 2 if policy.lags or isinstance(policy.policy_class, Network) else 1
+    version = 2 if policy.lags or policy.values or isinstance(policy.policy_class, Network) else 1
     stored = PolicyFile.model_validate(vars(policy) | {"w": policy.w.tolist(), "format_version": version})
-    return stored.model_dump_json(indent=1, exclude=None if policy.lags else {"lags"})
+    return stored.model_dump_json(indent=1, exclude={name for name in ("lags", "values") if not vars(policy)[name]})
 
 
 def load_policy(path: str | Path) -> Policy:
@@ -174,4 +196,4 @@ def load_policy(path: str | Path) -> Policy:
     """
     stored = read_policy_file(path)
     names = stored.state_names, stored.state_categories, stored.action_names
-    return Policy(stored.policy_class, np.array(stored.w), *names, stored.origin, stored.lags)
+    return Policy(stored.policy_class, np.array(stored.w), *names, stored.origin, stored.lags, stored.values)

@@ -14,7 +14,7 @@ from offce.verdicts.bootstrap import Resamples
 
 FOREST_ROWS, SURE = 6000, 3.0  # a misfit counts once it is this many standard errors above none
 MAX_PAIRED, MAX_TERMS = 40, 900
-Reading = tuple[Floats, bool, dict[str, float]]  # values (states, 1 + resamples); whether they converge; diagnostics
+Reading = tuple[Floats, bool, dict[str, float]]  # weights (k, 1 + resamples); whether they converge; diagnostics
 
 
 def action_terms(task: Task, log: Log) -> int:
@@ -30,15 +30,18 @@ def _psi(task: Task, units: FeatureMap, states: Floats, actions: Floats) -> Floa
 
 
 class HeldOutActionValue:
-    """LSTD-Q, with ψ quadratic in the action. Values are at the start states, or else at these `rows` of the log."""
+    """LSTD-Q, with ψ quadratic in the action.
+
+    `ours` is ψ's mean under the policy in each logged state, and `counted` in the start states, or else at `rows`.
+    """
 
     def __init__(self, task: Task, log: Log, policy: Policy, rows: Ints, resamples: Resamples) -> None:
         self._task, self._log, self._policy, self._resamples = task, log, policy, resamples
         self._units, (self._centre, self._scale) = features_for(log, "linear"), action_units(log)
         self._actions, starts = (log.actions - self._centre) / self._scale, task.objective.start_states
-        self._taken, self._ours = self._psi(log.states, self._actions), self._expected(log.states)
+        self._taken, self.ours = self._psi(log.states, self._actions), self._expected(log.states)
         self._onward = task.gamma * self._expected(log.next_states) * ~log.terminated[:, None]
-        self._counted = self._ours[rows] if starts is None else self._expected(starts)
+        self.counted = self.ours[rows] if starts is None else self._expected(starts)
 
     def reading(self, there: Floats, x: Floats, hand_back: float) -> Reading:
         """Once control is handed back, the next state has the behaviour policy's value `there` @ x."""
@@ -48,11 +51,18 @@ class HeldOutActionValue:
         theta, condition = self._resamples.solve(self._taken, differences, targets, shifts)
         inputs = np.hstack([self._units(log.states), self._actions])
         misfit = _predictable_size(inputs, targets - differences @ theta[:, 0])
-        return self._counted @ theta, True, {"condition_number": condition, "misfit": misfit}
+        return theta, True, {"condition_number": condition, "misfit": misfit}
 
     def advantage(self, returns: Floats) -> Floats:
         """By a regression of the returns on ψ."""
-        return (self._ours - self._taken).mean(axis=0) @ self._resamples.solve(self._taken, self._taken, returns)[0]
+        return (self.ours - self._taken).mean(axis=0) @ self._resamples.solve(self._taken, self._taken, returns)[0]
+
+    def tilts(self) -> Floats:
+        """How far chance took each action from a line through the states, towards the policy's."""
+        units = self._units(self._log.states)
+        usual = units @ np.linalg.lstsq(units, self._actions)[0]
+        luck, aim = self._actions - usual, self._mean_actions(self._log.states) - usual
+        return (luck * aim / (luck.var(axis=0) + 1e-6)).sum(axis=1)
 
     def share_outside_data(self) -> float:
         """Of actions more than three residual deviations from the log's usual one there, by a line or a forest."""
@@ -77,7 +87,9 @@ class HeldOutActionValue:
         return (self._normal(states)[0] - self._centre) / self._scale
 
     def _normal(self, states: Floats) -> tuple[Floats, Floats]:
-        return self._policy.policy_class.normal(self._policy.w, self._task.recoded(states, self._policy))
+        return self._policy.policy_class.normal(
+            self._policy.w, self._policy.recoded(states, self._task.state_categories)
+        )
 
 
 def _predictable_size(inputs: Floats, errors: Floats) -> float:

@@ -1,138 +1,41 @@
-"""Estimate a policy's gain over the behaviour policy on a log that it never saw, in two ways that err differently.
+"""What unseen rows say of a policy's gain over the logged behaviour, whichever way its values were found."""
 
-LSTD, as in the search, sees the whole gain but is only as right as its features. The first-order estimate (`check` in
-result.json) uses the returns that really followed each action: it misses later effects, but features cannot bias it.
-
-A policy much better than the logged one can make LSTD's system nearly singular. LSTD then scores a policy that, at each
-step, switches for good to the behaviour policy with a small chance, the `hand_back_rate`. That counts less of the gain.
-"""
-
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 
-import numpy as np
-from scipy import sparse
-from scipy.signal import lfilter
+from offce.policies.values import Values
 
-from offce.common.types import Floats
-from offce.estimate.guards import TINY, value_range
-from offce.estimate.state_effects import state_effects
-from offce.logs.log import Log
-from offce.policies.features import FeatureMap, Lookup, OneHot
-from offce.policies.policy import Policy
-from offce.task import Task
-from offce.verdicts.bootstrap import Matrix, Resamples
-from offce.verdicts.continuous_gain import HeldOutActionValue, Reading
-
-FALLBACK = 0.02  # of the behaviour policy is mixed in, so that a state with none of the policy's actions has a value
-HAND_BACK = np.array([0, 0.25, 1, 4])  # chances at each step, in units of one over the behaviour policy's horizon
-CLEAR = 3.0  # standard errors, either way
-OBJECTIVE_STATES = 2000
-RARE = 0.02  # an action with less chance than this is one that the log hardly takes
+FAVOUR = 0.9  # the confidence in a gain that a policy needs to be handed over
+FEWEST_TO_FAVOUR, FEWEST_TO_PROVE = 10, 30  # effective samples
+TOO_FEW = "Only about {:.0f} logged steps act like this policy: too few to judge it by."
+NOT_FINITE = "The objective is not finite at the estimated values, so there is no bound."
+DRIFTS = (
+    "Something slow that the state lacks seems to move both the actions and the outcomes. "
+    "It may explain {:.3g} of the gain, which is taken off the bound. Log it as a state column if you can."
+)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Gain:
+    """The objective of the policy and of the logged behaviour, and what is known of their difference.
+
+    error      the difference's standard error
+    bound      from a confidence level to a lower bound, less all that is held back for bias; likewise `diagnostics`
+    favoured   whether the rows speak for the policy enough to hand it over, which takes less than a bound above 0
+    faults     sentences on why no bound can be relied on; `notes` are others on how the estimate came about
+    values     makes the policy's predicted value in any state
+    """
+
     estimate: float
     behaviour_estimate: float
-    main_bound: float
-    check: float
-    check_bound: float
-    diagnostics: dict[str, float]
+    error: float
+    bound: Callable[[float], float]
+    favoured: bool
+    diagnostics: Callable[[float], dict[str, float]]
+    faults: list[str]
+    notes: list[str]
+    values: Callable[[], Values]
 
-
-def held_out_gain(task: Task, log: Log, policy: Policy, resamples: Resamples, confidence: float) -> Gain:
-    """Labelled actions need the log's propensities."""
-    feature_map, starts, gamma = task.features(), task.objective.start_states, task.gamma
-    here, there = _matrix(feature_map, log.states), _matrix(feature_map, log.next_states) * ~log.terminated[:, None]
-    rows = np.arange(0, len(log), 1 + len(log) // OBJECTIVE_STATES)
-    counted = here[rows] if starts is None else _matrix(feature_map, starts)
-    weights = resamples.counts[resamples.block[rows]] if starts is None else np.ones((len(starts), 1))
-    bounds = value_range(log, gamma)
-
-    def objective(values: Floats) -> Floats:
-        return (weights * task.objective(np.clip(values, *bounds))).sum(axis=0) / weights.sum(axis=0)
-
-    effects = state_effects(log, here) if log.action_labels and not sparse.issparse(here) else 0.0
-    x = resamples.solve(here, here - gamma * there, log.rewards - effects)[0]
-    before, returns = objective(counted @ x), _returns(log, gamma, np.clip(there @ x[:, 0], *bounds))
-    horizon = float(_returns(log, gamma, np.zeros(len(log)), np.ones(len(log))).mean())
-    if policy.actions is not None:
-        ratios, diagnostics = _ratios(log, policy, task.recoded(log.states, policy))
-        traces = here * (FALLBACK + (1 - FALLBACK) * ratios)[:, None]
-
-        def reading(hand_back: float) -> Reading:
-            differences, shifts = (1 + hand_back) * here - gamma * there, hand_back * (traces.T @ here) @ (x - x[:, :1])
-            targets = log.rewards - effects + hand_back * (here @ x[:, 0])
-            target_x, condition = resamples.solve(traces, differences, targets, shifts)
-            return counted @ target_x, _is_stable(traces, here, differences), {"condition_number": condition}
-
-        surprises = returns - effects - np.clip(here @ x[:, 0], *bounds)
-        advantage = resamples.mean((ratios - 1) * (surprises - surprises.mean()))
-        # A rare bad outcome that these few samples missed would show in the spread of all the others.
-        least_error = float(surprises.std() * np.sqrt(np.mean((ratios - 1) ** 2) / len(log)))
-    else:
-        action_value = HeldOutActionValue(task, log, policy, rows, resamples)
-        reading, advantage = partial(action_value.reading, there, x), action_value.advantage(returns)
-        diagnostics, least_error = {"share_outside_data": action_value.share_outside_data()}, 0.0
-
-    readings = []
-    for hand_back in HAND_BACK / horizon:
-        target, stable, figures = reading(hand_back)
-        gains = objective(target) - before
-        clear = stable and abs(gains[0]) > CLEAR * gains.std()
-        readings.append(((stable, clear), target, figures | {"hand_back_rate": hand_back}))
-        if clear:
-            break
-    _, target, figures = max(readings, key=lambda each: each[0])
-    diagnostics |= figures
-
-    # The advantage is in units of value for one step. Its horizon and L's slope bring it to the objective's.
-    after, rise = objective(target), np.mean(np.clip(target[:, 0], *bounds) - np.clip(counted @ x[:, 0], *bounds))
-    factor = horizon * (after[0] - before[0]) / rise if rise else 0.0
-    check = factor * advantage
-    check_bound = resamples.lower_bound(check, confidence, abs(factor) * least_error)
-    main_bound = resamples.lower_bound(after - before, confidence) - abs(factor) * diagnostics.get("misfit", 0.0)
-    return Gain(float(after[0]), float(before[0]), main_bound, float(check[0]), check_bound, diagnostics)
-
-
-def _is_stable(traces: Matrix, here: Matrix, differences: Matrix) -> bool:
-    """Whether the discounted series converges. If not, the solve has passed a pole. A table's always does."""
-    if sparse.issparse(here):
-        return True
-    rates = np.linalg.eigvals(np.linalg.pinv(traces.T @ here, rcond=1e-10) @ (traces.T @ differences))
-    return bool((rates.real > -1e-8).all())
-
-
-def _matrix(feature_map: FeatureMap, states: Floats) -> Matrix:
-    if isinstance(feature_map, OneHot):
-        feature_map = Lookup(states=tuple((feature_map.first + place,) for place in range(feature_map.count)))
-    if not isinstance(feature_map, Lookup) or feature_map.constant or len(feature_map.states) == 1:
-        return feature_map(states)  # SciPy would drop the axes of a sparse matrix with one column
-    places = feature_map.places(states)
-    entries = (places >= 0).astype(np.float64), np.maximum(places, 0), np.arange(len(states) + 1)
-    return sparse.csr_array(entries, shape=(len(states), len(feature_map.states)))
-
-
-def _returns(log: Log, gamma: float, onward: Floats, rewards: Floats | None = None) -> Floats:
-    """The discounted rewards to the end of each step's episode, where `onward` values stand in for what was cut off."""
-    earned = (log.rewards if rewards is None else rewards) + gamma * onward * log.episode_ends
-    endless = np.append(lfilter([1.0], [1.0, -gamma], earned[::-1])[::-1], 0.0)
-    ends = np.flatnonzero(log.episode_ends)
-    following = ends[np.searchsorted(ends, np.arange(len(log)))] + 1
-    return np.asarray(endless[:-1] - gamma ** (following - np.arange(len(log))) * endless[following])
-
-
-def _ratios(log: Log, policy: Policy, states: Floats) -> tuple[Floats, dict[str, float]]:
-    assert policy.actions is not None and log.log_propensities is not None
-    columns = {label: place for place, label in enumerate(policy.actions)}
-    column = np.array([columns.get(label, -1) for label in log.action_labels or ()])[log.actions.astype(np.int64)]
-    chances = policy.policy_class.probabilities(policy.w, states)[np.arange(len(log)), column] * (column >= 0)
-    ratios = chances / np.exp(log.log_propensities)
-    common = float(np.mean(ratios * (log.log_propensities >= np.log(RARE))))
-    return ratios, {
-        "effective_samples": float(ratios.sum() ** 2 / (ratios @ ratios + TINY)),
-        "largest_ratio": float(ratios.max()),
-        "mean_ratio": float(ratios.mean()),
-        "share_outside_data": max(1 - common, 0.0),
-    }
+    @property
+    def size(self) -> float:
+        return self.estimate - self.behaviour_estimate

@@ -2,12 +2,14 @@
 
 import numpy as np
 
-from offce.common.types import Flags, Ints
+from offce.common.arrays import discounted_sums
+from offce.common.types import Flags, Floats, Ints
 from offce.logs.log import Log
 
 STRETCHES = 20  # dealt in turn to the two halves, so that each sees every period of the log
 MIN_BLOCKS, MAX_BLOCKS = 8, 100
 MIN_ROWS = 40
+MOST_CUT_OFF = 0.95
 
 
 def halves_of(log: Log, gamma: float) -> list[Flags]:
@@ -25,6 +27,16 @@ def seen_rows(log: Log, gamma: float) -> Flags:
 def horizon_of(log: Log, gamma: float) -> float:
     """About how many steps ahead an action matters."""
     return 1 / max(1 - gamma, float(log.terminated.mean()), 1 / len(log))
+
+
+def logged_visits(log: Log, gamma: float, starts: Floats) -> Floats:
+    """The behaviour's discounted visits to each row, from these weights on the rows as starts.
+
+    An episode that is cut off is taken to go on from any logged state.
+    """
+    ours, anywhere = (discounted_sums(each, gamma, log.episode_ends) for each in (starts, np.ones(len(log))))
+    lost, again = (gamma * each[log.episode_ends & ~log.terminated].sum() for each in (ours, anywhere))
+    return ours + anywhere * lost / (len(log) - min(again, MOST_CUT_OFF * len(log)))
 
 
 def too_short(log: Log, gamma: float) -> bool:

@@ -1,0 +1,94 @@
+"""A fit to a small or a tabular log: the search by LSTD, and as much of its step as held-out rows favour."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from numpy.random import Generator
+
+from offce.common.progress import Progress
+from offce.fitting.found import OWN_VISITS, Found
+from offce.fitting.inputs import MAX_SEARCHED_ROWS, Method, Request
+from offce.fitting.kinds import MAX_SEARCHED_TABLE, kinds_for
+from offce.fitting.tasks import own_visits_matter, task_of
+from offce.learn import tabular
+from offce.logs.log import Log
+from offce.policies.features import Lookup
+from offce.policies.policy import Policy
+from offce.task import Task
+from offce.verdicts.advice import untried
+from offce.verdicts.gain import Gain
+from offce.verdicts.halves import RETURNED, Halves, plain_task, without_halves
+from offce.verdicts.verdict import CONFIDENCE, Verdict, verdict_of
+
+# How far to go from the clone to the search's policy, with each step's share of the verdict's chance of error.
+STEPS = {1.0: 0.8, 0.5: 0.1, 0.25: 0.05, 0.0: 0.05}
+NO_SEARCH = "Policy iteration took the search's place, so evaluator, weighting and budget had no effect."
+CLONE = "The policy only imitates the logged behaviour, since {}."
+
+
+def by_search(log: Log, request: Request, method: Method, rng: Generator, progress: Progress) -> Found:
+    kinds = kinds_for(log, request)
+    task = task_of(log, request, kinds)
+    by_lstd = log.action_labels and method.evaluator in ("auto", "lstd") and task.region.dimension <= MAX_SEARCHED_TABLE
+    own_visits = method.weighting == "auto" and bool(by_lstd) and own_visits_matter(log, request)
+    searched = replace(method, weighting="target" if own_visits or method.weighting == "target" else "behaviour")
+    learner = searched.search(warm_start=not own_visits)
+    progress("Searching", 0.4)
+    outcome = learner.learn(task, log, rng)
+    candidate, share = outcome.curve[-1].policy, 0.0
+    gain: Gain | None = None
+    if outcome.stop_reason in RETURNED:
+        choice = CLONE.format("the search found nothing better")
+    elif without_halves(task, log, outcome, CONFIDENCE):
+        choice = CLONE.format("the log is too short to test the search's candidate on")
+    else:
+        progress("Searching each half again, to judge it on the other", 0.6)
+        halves = Halves(task, log, learner, candidate, rng)
+        for share in STEPS:
+            if (gain := halves.gain(task, partial(_shortened, task, share))).favoured:
+                break
+        choice = {
+            1.0: "The policy is the search's candidate, which held-out rows favour.",
+            0.0: CLONE.format("held-out rows favour neither the search's candidate nor a shorter step towards it"),
+        }.get(share, f"The policy goes {share:.0%} of the way to the search's candidate: held-out rows favour no more.")
+    policy = replace(_shortened(task, share, candidate), values=gain.values() if gain and not gain.faults else None)
+
+    def judge(confidence: float) -> Verdict:
+        def plain(whole_episodes: bool) -> Gain:
+            return halves.gain(plain_task(task, log, whole_episodes), partial(_shortened, task, share))
+
+        unjudged = without_halves(task, log, outcome, confidence)
+        if unjudged:
+            verdict = replace(unjudged, estimate=unjudged.behaviour_estimate)
+        else:
+            assert gain
+            verdict = verdict_of(task, log, gain, confidence, STEPS[share], plain)
+        if verdict.verdict == "inconclusive":
+            verdict = replace(verdict, advice=verdict.advice + untried(log, candidate, "the candidate"))
+        asked = method.evaluator != "auto" or method.weighting == "target" or bool(method.budget)
+        return verdict.noting(
+            *[NO_SEARCH] * (outcome.stop_reason == "policy_iteration" and asked), *[OWN_VISITS] * own_visits
+        )
+
+    rows = len(log) if outcome.evaluator == "counts" else min(len(log), MAX_SEARCHED_ROWS)
+    settings = {
+        "policy": kinds.policy,
+        "features": kinds.features,
+        "weighting": searched.weighting,
+        "searched_transitions": rows,
+    }
+    outcome = replace(outcome, curve=[*outcome.curve[:-1], replace(outcome.curve[-1], policy=policy)])
+    return Found(**vars(outcome), judge=judge, settings=settings, candidate=candidate, choice=choice)
+
+
+def _shortened(task: Task, share: float, policy: Policy) -> Policy:
+    """A table's chances are mixed with the clone's. Any other policy's parameters are."""
+    if share in (0, 1):
+        return policy if share else task.policy(task.behaviour)
+    if not isinstance(table := task.policy_class.features, Lookup):
+        return task.policy(task.behaviour + share * (policy.w - task.behaviour))
+    states = np.vstack([table.states, np.full(table.inputs, np.nan)])  # the last stands for any other
+    ours, theirs = (task.policy_class.probabilities(w, states) for w in (policy.w, task.behaviour))
+    mixed = theirs + share * (ours - theirs)
+    return task.policy(tabular.logits_of(mixed[:-1], mixed[-1]))

@@ -1,0 +1,55 @@
+"""A policy's predicted value in any state, as its file stores it."""
+
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from offce.common.types import Array, Floats, Natural
+from offce.policies.features import FeatureMap, Features, Lookup, Products, Stored
+from offce.policies.layers import forward, shapes
+from offce.policies.network import Inputs
+
+
+class Values(Stored):
+    """`level` + `unit` v, kept from `low` to `high`. v is w · features, or a network's output if `hidden` is not 0.
+
+    If `of_cost`, the log had costs, and a value is minus their discounted sum.
+    """
+
+    features: Annotated[Features | Inputs, Field(discriminator="kind")]
+    hidden: Natural = 0
+    w: tuple[float, ...]
+    level: float
+    unit: float = 1.0
+    low: float
+    high: float
+    of_cost: bool = False
+
+    @model_validator(mode="after")
+    def _sizes_agree(self) -> Self:
+        size = self.features.size
+        if len(self.w) != (sum(a * b for a, b in shapes(size, 1, self.hidden)) if self.hidden else size):
+            raise ValueError("w does not match the features")
+        return self
+
+    def __call__(self, states: Floats) -> Floats:
+        return self.of_features(self.features(states))[:, 0]
+
+    def of_features(self, features: Array) -> Array:
+        """(n, 1)."""
+        w = np.array(self.w)
+        outputs = forward(w, features, self.hidden)[0] if self.hidden else features @ w[:, None]
+        return (self.level + self.unit * outputs).clip(self.low, self.high)
+
+
+def linear_values(features: FeatureMap, states: Floats, values: Floats, low: float, high: float) -> Values:
+    """Those nearest to these values. A state with no features gets their mean."""
+    stored: Any = features.of if isinstance(features, Products) else features
+    level = float(values.mean())
+    if isinstance(stored, Lookup):
+        known, places = len(stored.states), stored.places(states)
+        w = np.bincount(places, values - level, known) / np.bincount(places, minlength=known).clip(1)
+    else:
+        w = np.linalg.lstsq(stored(states), values - level, rcond=1e-8)[0]
+    return Values(features=stored, w=tuple(w.tolist()), level=level, low=low, high=high)

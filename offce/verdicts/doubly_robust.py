@@ -1,0 +1,244 @@
+"""The doubly robust estimate: a model's figure for the gain, corrected by its errors on rows that it never saw.
+
+With V the policy's value in the model, a row's error δ is its r + γ V(s') less the model's mean for that. Then
+
+    the policy's objective      =  its objective in the model  +  H mean(w δ)
+    the behaviour's objective   =  mean V  +  mean(u (r + γ V(s') - V(s)))
+
+where w is the ratio of the policy's visits to the log's, H the policy's horizon, and u the behaviour's own discounted
+visits to the row. The first is right if either the model or w is. The second needs neither. A curved L enters by its
+slope at each starting state.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from offce.common.arrays import thinned
+from offce.common.types import Array, Flags, Floats, Ints
+from offce.estimate.critic import LOOK_AHEAD, Critic, critic_of
+from offce.estimate.guards import value_range
+from offce.estimate.simulation import Rollouts, Simulation, actions_of, outcomes
+from offce.model.ensemble import Study
+from offce.model.overlap import Overlap
+from offce.model.training import single
+from offce.model.world import Member
+from offce.policies.base import PolicyClass
+from offce.policies.values import Values
+from offce.task import Objective
+from offce.verdicts.drift import drift_bias
+from offce.verdicts.split import blocks_of, horizon_of, logged_visits
+
+BLOCKS, VISITS, PROBES, DRAWS = 30, 10_000, 1500, 2
+USUAL_HORIZON = 50
+
+
+@dataclass(frozen=True)
+class Corrected:
+    """One set of rows' figures, in the objective's units unless they are shares.
+
+    claimed        the gain before it is corrected
+    covered        the mean of w, which is 1 if the log has all that the policy meets
+    supported      the same, with each place counted by how much the model gains there
+    disagreement   the spread of the gain from model to model
+    drift          see offce.verdicts.drift
+    bend           what the error in the value's level may cost through L's curve
+    """
+
+    estimate: float
+    behaviour_estimate: float
+    claimed: float
+    error: float
+    covered: float
+    supported: float
+    disagreement: float
+    drift: float
+    bend: float
+    effective_samples: float
+    blocks: float
+    values: Callable[[], Values]
+
+
+class Sizes(NamedTuple):
+    rows: int  # that are judged, at most
+    rollouts: int
+    horizon: int  # of a rollout, at most
+    steps: int  # of training, for each network
+
+
+class Judge:
+    """The first of `ensembles` and the `clone` were fitted to the rows `fitted`. The second, to those that are judged.
+
+    With `borrow`, the behaviour's own objective draws on the fitted rows too.
+    """
+
+    def __init__(
+        self,
+        study: Study,
+        ensembles: tuple[Member, Member],
+        clone: Array,
+        fitted: Flags,
+        gamma: float,
+        sizes: Sizes,
+        seed: int,
+        borrow: bool,
+    ) -> None:
+        self._study, self._ensembles, self._members, self._clone = study, ensembles, ensembles[0], clone
+        self._log, self._gamma, self._sizes, self._seed = study.log, gamma, sizes, seed
+        self._range, unseen = value_range(study.log, gamma), np.flatnonzero(~fitted)
+        self._rows = unseen[np.arange(len(unseen)) * BLOCKS % len(unseen) < sizes.rows]  # in stretches
+        judged = np.isin(np.arange(len(fitted)), self._rows)
+        self._blocks, self._borrowed = blocks_of(self._log.subset(judged), 0.0, BLOCKS), ~judged & borrow
+        self._overlap = Overlap(study, clone, np.flatnonzero(fitted), self._rows, sizes.steps)
+
+    def __call__(
+        self, policy_class: PolicyClass, w: Floats, objective: Objective, whole_episodes: bool = False
+    ) -> Corrected:
+        """The objective is taken at its own start states, or else at every logged one or each episode's first."""
+        study, log, rows, rng = self._study, self._log, self._rows, np.random.default_rng(self._seed)
+        counted = np.roll(log.episode_ends, 1) if whole_episodes else np.ones(len(log), bool)
+        given = objective.start_states
+        starts = study.states[counted] if given is None else single(study.network.features.units(given))
+        run, critic, missed = self._tried(policy_class, w, starts, rng)
+        at = run.places(VISITS)
+        visited, acted = run.states[at], run.actions[at]
+
+        values, real = critic(study.states), log.rewards + self._gamma * ~log.terminated * critic(study.next_states)
+        expected = self._outcomes(self._members, critic, study.states[rows], study.actions[rows], DRAWS).mean(axis=0)
+        errors, (ratios, tilts, trust) = (
+            real[rows] - expected,
+            self._overlap.weights(policy_class, w, visited, acted, rng),
+        )
+        plain = run.horizon * ratios / (ratios.mean() or 1.0)
+        shift = float(missed.mean() + np.mean(plain * errors))
+        critic, start_values = critic.raised(shift), (values[counted] if given is None else critic(starts)) + shift
+
+        slopes, carried = self._slopes(objective, critic(run.states[0]), critic), self._carried(objective, run, critic)
+        scores = [self._score(objective, start_values + side * self._error(plain * errors)) for side in (0, -2, 2)]
+        modelled, ours = scores[0] + np.mean(slopes * (missed - shift)), plain * carried
+        level, theirs = self._behaviour(
+            objective, critic.raised(-shift), starts, counted if given is None else None, rng
+        )
+        logged, paired, variance = self._paired(ours * errors, theirs * (real - values), given is None)
+        least = _least_error(ours - paired * theirs[rows], ratios, errors)
+        variance += max(self._error(ours * errors - paired * (theirs * (real - values))[rows]), least) ** 2
+
+        probes = thinned(np.arange(VISITS), PROBES)
+        every = np.vstack([self._outcomes(each, critic, visited[probes], acted[probes]) for each in self._ensembles])
+        trusted = trust * ratios + 1e-30
+        near = study.states[rng.choice(rows, PROBES, p=trusted / trusted.sum())]
+        claims = [self._claimed(policy_class, w, critic, states, rng) for states in (near, visited[probes])]
+        return Corrected(
+            estimate=float(modelled + np.mean(ours * errors) + logged[1] - logged[0]),
+            behaviour_estimate=float(level + logged[1]),
+            claimed=float(modelled - level - logged[0] + paired * np.mean(theirs[rows] * errors)),
+            error=float(np.sqrt(variance + np.var(slopes * missed) / len(missed))),
+            covered=float(ratios.mean()),
+            supported=float(trusted.mean() * (claims[0] / claims[1] if claims[1] else 1.0)),
+            disagreement=run.horizon * float(np.abs(slopes).mean() * every.mean(axis=1).std(ddof=1)),
+            drift=run.horizon * drift_bias(tilts * carried, errors),
+            bend=max(scores[0] - (scores[1] + scores[2]) / 2, 0.0),
+            effective_samples=float(ratios.sum() ** 2 / (ratios @ ratios or 1.0)),
+            blocks=float(self._blocks.max() + 1),
+            values=partial(critic.stored, study.network.features, *self._range),
+        )
+
+    def _paired(self, ours: Floats, theirs: Floats, may_borrow: bool) -> tuple[tuple[float, float], float, float]:
+        """The mean of the behaviour's terms; the share of it that comes from the judged rows; the others' variance.
+
+        On the judged rows their noise may cancel the policy's, but the other rows are more. The mean is given twice:
+        with the shares that leave the least noise in the gain, and over all rows alike.
+        """
+        own, borrowed = theirs[self._rows], theirs[self._borrowed]
+        if not (may_borrow and len(borrowed)):
+            return (float(own.mean()),) * 2, 1.0, 0.0
+        variance = _mean_error(borrowed, np.arange(len(borrowed)) * 2 * BLOCKS // len(borrowed)) ** 2
+        together = (self._error(ours + own) ** 2 - self._error(ours - own) ** 2) / 4
+        share = float(np.clip((together + variance) / (self._error(own) ** 2 + variance or 1.0), 0.3, 1.0))
+        return (share * own.mean() + (1 - share) * borrowed.mean(), theirs.mean()), share, (1 - share) ** 2 * variance
+
+    def _tried(
+        self, policy_class: PolicyClass, w: Floats, starts: Array, rng: np.random.Generator
+    ) -> tuple[Rollouts, Critic, Floats]:
+        """Rollouts from these states; a critic, which also learns from all over the log; and what it misses of each."""
+        study, sizes = self._study, self._sizes
+        count = sizes.rollouts * int(np.clip(USUAL_HORIZON / horizon_of(self._log, self._gamma), 1, 16))
+        simulation = partial(Simulation, study, self._members, self._gamma, Objective(), False, seed=self._seed)
+        run = simulation(rng.choice(starts, count)).run(policy_class, w, sizes.horizon)
+        short = simulation(rng.choice(study.states, 4 * sizes.rollouts)).run(policy_class, w, LOOK_AHEAD)
+        critic = critic_of([run, short], study.coding, sizes.steps, rng)
+        first, last = critic(run.states[[0, -1]])
+        return run, critic, (run.total(run.rewards) + run.left * last - first) * run.stretch
+
+    def _behaviour(
+        self, objective: Objective, baseline: Critic, starts: Array, rows: Flags | None, rng: np.random.Generator
+    ) -> tuple[float, Floats]:
+        """The mean of L, carried along its tangent from the clone's values to the baseline's; and u for each row.
+
+        Where the starts are not `rows` of the log, u has to be estimated as w is, and only for the judged rows.
+        """
+        critic = baseline
+        if rows is None or objective.is_curved(*self._range):
+            clone = self._study.network.model_copy(update={"random": True})
+            run, critic, missed = self._tried(clone, self._clone.astype(np.float64), starts, rng)
+            critic = critic.raised(missed.mean())
+        own, visits = critic(starts).clip(*self._range), np.zeros(len(self._log))
+        slopes = self._slopes(objective, own, critic)
+        level = float(np.mean(objective(own) + slopes * (baseline(starts) - own)))
+        if rows is not None:
+            visits[rows] = slopes / rows.mean()
+            return level, logged_visits(self._log, self._gamma, visits)
+        ratios = self._overlap.of_states(run.visits(VISITS)[0], rng)
+        visits[self._rows] = run.horizon * ratios / ratios.mean() * self._carried(objective, run, critic)
+        return level, visits
+
+    def _claimed(
+        self, policy_class: PolicyClass, w: Floats, critic: Critic, states: Array, rng: np.random.Generator
+    ) -> float:
+        """What the model gains in these states by the policy's action over a usual one, where it gains at all."""
+        own = actions_of(self._study, policy_class, w, states, self._study.heads.noise(rng, len(states))[0])
+        usual = self._overlap.usual_draws(states, rng)
+        ours, theirs = (self._outcomes(self._members, critic, states, actions) for actions in (own, usual))
+        return float((ours - theirs).mean(axis=0).clip(0).mean())
+
+    def _outcomes(self, members: Member, critic: Critic, states: Array, actions: Array, draws: int = 0) -> Floats:
+        """(members, n): each one's mean r + γ V(s') over so many draws; with none, over one that all calls share."""
+        rng, count = np.random.default_rng(self._seed), draws or 1
+        steps = (outcomes(self._study, members, states, actions, rng, not draws) for _ in range(count))
+        return np.mean([reward + self._gamma * (1 - end) * critic(state) for state, reward, end in steps], axis=0)
+
+    def _score(self, objective: Objective, values: Floats) -> float:
+        """A straight L is not clipped, since the critic's errors cancel only if they are all kept."""
+        return float(objective(values.clip(*self._range) if objective.is_curved(*self._range) else values).mean())
+
+    def _slopes(self, objective: Objective, values: Floats, critic: Critic) -> Floats:
+        """Over a span near the critic's own error, so that a jump in L shows."""
+        low, high = self._range if self._range[0] < self._range[1] else (-np.inf, np.inf)
+        below, above = ((values.clip(low, high) + side * 0.1 * critic.unit).clip(low, high) for side in (-1, 1))
+        return (objective(above) - objective(below)) / (above - below)
+
+    def _carried(self, objective: Objective, run: Rollouts, critic: Critic) -> Floats:
+        """For each judged row, L's slope at the starts that lead to it: a line through the slope where it is."""
+        step, rollout = run.places(VISITS)
+        states = run.states[0, rollout], run.states[step, rollout], self._study.states[self._rows]
+        at_starts, at_visits, at_rows = (self._slopes(objective, critic(each), critic) for each in states)
+        centred = at_visits - at_visits.mean()
+        rise = centred @ at_starts / (centred @ centred + 1e-6 * at_visits @ at_visits or 1.0)
+        return (at_starts.mean() + rise * (at_rows - at_visits.mean())).clip(at_starts.min(), at_starts.max())
+
+    def _error(self, terms: Floats) -> float:
+        return _mean_error(terms, self._blocks)
+
+
+def _mean_error(terms: Floats, blocks: Ints) -> float:
+    sums = np.bincount(blocks, terms - terms.mean())
+    return float(sums.std(ddof=1) * len(sums) ** 0.5 / len(terms))
+
+
+def _least_error(excess: Floats, ratios: Floats, errors: Floats) -> float:
+    """The few rows that weigh most may have been lucky. So their errors count as no smaller than their neighbours'."""
+    usual = np.sqrt(ratios) @ errors**2 / (np.sqrt(ratios).sum() or 1.0)
+    return float(np.sqrt(np.sum(excess**2 * np.where(ratios > 1, usual, errors**2))) / len(errors))
