@@ -1,5 +1,6 @@
 """A fit to a small or a tabular log: the search by LSTD, and as much of its step as held-out rows favour."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -13,16 +14,19 @@ from offce.fitting.kinds import MAX_SEARCHED_TABLE, kinds_for
 from offce.fitting.tasks import own_visits_matter, task_of
 from offce.learn import tabular
 from offce.logs.log import Log
+from offce.model.imitation import quick_clone
 from offce.policies.features import Lookup
+from offce.policies.for_log import is_tabular
 from offce.policies.policy import Policy
 from offce.task import Task
-from offce.verdicts.advice import untried
+from offce.verdicts.advice import choices, untried
 from offce.verdicts.gain import Gain
 from offce.verdicts.halves import RETURNED, Halves, plain_task, without_halves
 from offce.verdicts.verdict import CONFIDENCE, Verdict, verdict_of
 
 # How far to go from the clone to the search's policy, with each step's share of the verdict's chance of error.
 STEPS = {1.0: 0.8, 0.5: 0.1, 0.25: 0.05, 0.0: 0.05}
+FEWEST_CLONED, CLONED_ROWS, FAR_BETTER = 100, 5000, 0.8
 NO_SEARCH = "Policy iteration took the search's place, so evaluator, weighting and budget had no effect."
 CLONE = "The policy only imitates the logged behaviour, since {}."
 
@@ -37,7 +41,12 @@ def by_search(log: Log, request: Request, method: Method, rng: Generator, progre
     progress("Searching", 0.4)
     outcome = learner.learn(task, log, rng)
     candidate, share = outcome.curve[-1].policy, 0.0
+    clone, narrowness = _clone(task, log, any_kind=request.policy == "auto")
     gain: Gain | None = None
+
+    def step(share: float) -> Callable[[Policy], Policy]:
+        return partial(_shortened, task, share) if share else lambda _: clone
+
     if outcome.stop_reason in RETURNED:
         choice = CLONE.format("the search found nothing better")
     elif without_halves(task, log, outcome, CONFIDENCE):
@@ -46,17 +55,17 @@ def by_search(log: Log, request: Request, method: Method, rng: Generator, progre
         progress("Searching each half again, to judge it on the other", 0.6)
         halves = Halves(task, log, learner, candidate, rng)
         for share in STEPS:
-            if (gain := halves.gain(task, partial(_shortened, task, share))).favoured:
+            if (gain := halves.gain(task, step(share))).favoured(narrowness):
                 break
         choice = {
             1.0: "The policy is the search's candidate, which held-out rows favour.",
             0.0: CLONE.format("held-out rows favour neither the search's candidate nor a shorter step towards it"),
         }.get(share, f"The policy goes {share:.0%} of the way to the search's candidate: held-out rows favour no more.")
-    policy = replace(_shortened(task, share, candidate), values=gain.values() if gain and not gain.faults else None)
+    policy = replace(step(share)(candidate), values=gain.values() if gain and not gain.faults else None)
 
     def judge(confidence: float) -> Verdict:
         def plain(whole_episodes: bool) -> Gain:
-            return halves.gain(plain_task(task, log, whole_episodes), partial(_shortened, task, share))
+            return halves.gain(plain_task(task, log, whole_episodes), step(share))
 
         unjudged = without_halves(task, log, outcome, confidence)
         if unjudged:
@@ -73,7 +82,7 @@ def by_search(log: Log, request: Request, method: Method, rng: Generator, progre
 
     rows = len(log) if outcome.evaluator == "counts" else min(len(log), MAX_SEARCHED_ROWS)
     settings = {
-        "policy": kinds.policy,
+        "policy": kinds.policy if policy.policy_class == task.policy_class else "network",
         "features": kinds.features,
         "weighting": searched.weighting,
         "searched_transitions": rows,
@@ -82,10 +91,28 @@ def by_search(log: Log, request: Request, method: Method, rng: Generator, progre
     return Found(**vars(outcome), judge=judge, settings=settings, candidate=candidate, choice=choice)
 
 
+def _clone(task: Task, log: Log, any_kind: bool) -> tuple[Policy, float]:
+    """The search's own, unless a network imitates held-out rows far better; and the log's narrowness."""
+
+    def missed(policy: Policy, rows: Log) -> float:
+        ours, logged = choices(policy, rows)
+        return float(((ours - logged) ** 2).sum() / (((logged - logged.mean(axis=0)) ** 2).sum() or np.inf))
+
+    log, clone = log.sample(CLONED_ROWS), task.policy(task.behaviour)
+    least = missed(clone, log)
+    if len(log) >= FEWEST_CLONED and not is_tabular(log):
+        kept = np.arange(len(log)) * 40 // len(log) % 4 > 0
+        network, w = quick_clone(log, kept)
+        if (by_network := missed(task.policy(w, network), log.subset(~kept))) < FAR_BETTER * least:
+            least = by_network
+            clone = task.policy(quick_clone(log, np.ones(len(log), bool))[1], network) if any_kind else clone
+    return clone, max(1 - least, 0.0)
+
+
 def _shortened(task: Task, share: float, policy: Policy) -> Policy:
     """A table's chances are mixed with the clone's. Any other policy's parameters are."""
-    if share in (0, 1):
-        return policy if share else task.policy(task.behaviour)
+    if share == 1:
+        return policy
     if not isinstance(table := task.policy_class.features, Lookup):
         return task.policy(task.behaviour + share * (policy.w - task.behaviour))
     states = np.vstack([table.states, np.full(table.inputs, np.nan)])  # the last stands for any other

@@ -33,7 +33,7 @@ def preferred(scores: list[Score]) -> int:
     return int(np.argmax(tied & (charges <= STRAYING * charges[tied].min() + NO_CHARGE * scores[0].unit)))
 
 
-def handed_over(scores: list[Score], clones: int, gain_of: Callable[[int], Gain]) -> int:
+def handed_over(scores: list[Score], clones: int, narrowness: float, gain_of: Callable[[int], Gain]) -> int:
     """The preferred candidate if unseen rows favour it, else the next best that they do, else one of the `clones`."""
     (gains, hurdle), first, risk = _gains(scores), preferred(scores), risks(scores)
     sure, favoured = gains.min(axis=1), None
@@ -41,7 +41,7 @@ def handed_over(scores: list[Score], clones: int, gain_of: Callable[[int], Gain]
     for place in [first, *lesser] if first else []:
         if favoured is not None and sure[place] < WORTH_PROOF * sure[favoured]:
             break
-        if (gain := gain_of(place)).favoured:
+        if (gain := gain_of(place)).favoured(narrowness):
             if not gain.faults and gain.bound(1 - (1 - CONFIDENCE) * risk[place]) > 0:
                 return place
             favoured = place if favoured is None else favoured

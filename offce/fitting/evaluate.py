@@ -1,27 +1,47 @@
 """A policy and a new log in; a verdict out."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
-from pydantic import InstanceOf
+from numpy.random import Generator
 
 from offce.common.categories import decoded, key_of
 from offce.common.errors import InputError
 from offce.common.types import Confidence, Natural, Probability
-from offce.fitting.finding import with_history
-from offce.fitting.inputs import GAMMA, VERDICT_STREAM, Choice, Request, as_log, checked_call
+from offce.fitting.effort import effort_for
+from offce.fitting.finding import is_modelled, sampled, with_history
+from offce.fitting.inputs import GAMMA, VERDICT_STREAM, Choice, Method, Request, as_log, checked_call
 from offce.fitting.tasks import judging_task, refuse_unlearnable
 from offce.logs.log import Log
+from offce.model.behaviour import with_propensities
+from offce.model.history import lags_of, steps_needed
 from offce.policies.file import Origin
 from offce.policies.policy import Policy
-from offce.task import Performance
-from offce.verdicts.verdict import CONFIDENCE, Result, on_unseen_log
+from offce.policies.rule import on_log, policy_of
+from offce.task import Objective, Performance, Task
+from offce.verdicts.advice import choices, untried
+from offce.verdicts.by_features import gain_by_features, linear_diagnostics, linear_gain, too_wide
+from offce.verdicts.gain import Gain
+from offce.verdicts.halves import plain_task
+from offce.verdicts.split import halves_of, too_short
+from offce.verdicts.verdict import CONFIDENCE, Result, Verdict, too_short_verdict, unjudged, verdict_of
+
+MOST_BEYOND = 0.01
+BEYOND = (
+    "In {:.0%} of the logged states the policy takes an action that the log never has, so nothing shows its effect."
+)
+TOO_WIDE = "The state has too many columns to judge continuous actions by, so there is no bound. Use fewer."
+SAME_ROWS = (
+    "These rows include some of the log that the policy was fitted on, so these figures flatter it. "
+    "Go by the fit's verdict, or give only new rows."
+)
 
 
 @checked_call
 def evaluate(
-    policy: InstanceOf[Policy],
+    policy: Any,
     log: Any,
     *,
     gamma: Probability | None = None,
@@ -32,32 +52,81 @@ def evaluate(
     confidence: Confidence = CONFIDENCE,
     **columns: Any,
 ) -> Result:
-    """Say whether a policy is better than the behaviour in a log that it was not fitted on.
+    """Say whether a policy is better than the behaviour in a log that it was not made from.
 
-    The arguments and the Result are those of `fit`. `gamma` and the columns are by default the policy's own.
+    policy   one that offce saved; or any function from a DataFrame of states to an action for each row
+
+    The other arguments and the Result are those of `fit`. `gamma` and the columns are by default a saved policy's own.
 
     >>> offce.evaluate(offce.load_policy("fit"), "later.csv", cost="loss").verdict
+    >>> offce.evaluate(lambda states: np.where(states.level > 70, "open", "shut"), log, gamma=0.95).verdict
     """
-    gamma = (policy.origin.gamma if policy.origin else GAMMA) if gamma is None else gamma
-    log = _aligned(as_log(log, columns, gamma, policy), policy)
-    request = Request(gamma, performance, start_states, "auto", features)
+    saved = policy if isinstance(policy, Policy) else None
+    if not (saved or callable(policy)):
+        raise InputError(f"the policy is a {type(policy).__name__}; pass offce.load_policy(path), or a function")
+    origin = saved.origin if saved else None
+    gamma = (origin.gamma if origin else GAMMA) if gamma is None else gamma
+    log, request = as_log(log, columns, gamma, saved), Request(gamma, performance, start_states, "auto", features)
+    log, policy = (_aligned(log, saved), saved) if saved else (log, policy_of(policy, log))
     refuse_unlearnable(log, request)
+    verdict, kind = _verdict(policy, log, request, np.random.default_rng([seed, VERDICT_STREAM]), confidence)
+    if origin and _overlaps(log, origin):
+        verdict = verdict.withheld(SAME_ROWS)
+    settings = request.settings(seed) | {"features": kind}
+    if origin and (fitted := origin.performance) != settings["performance"]:
+        verdict = verdict.noting(
+            f"The policy was fitted for the performance function {fitted}, but judged by {settings['performance']}."
+        )
+    return Result(**vars(verdict), policy=policy, log=log, settings=settings)
+
+
+def _verdict(policy: Policy, log: Log, request: Request, rng: Generator, confidence: float) -> tuple[Verdict, str]:
+    """With the kind of features that LSTD used."""
+    effort, gamma = effort_for("normal", log.states.shape[1]), request.gamma
+    if modelled := is_modelled(log, request, Method()) and bool(halves_of(log, gamma)):
+        log, request = sampled(log, request, effort.rows)
     lags = policy.lags and policy.lags.relabelled(policy.policy_class.labels, log.action_labels)
     whole, asked = (lags.applied(log), with_history(request, log, lags)) if lags else (log, request)
-    (task, kind), rng = judging_task(whole, asked), np.random.default_rng([seed, VERDICT_STREAM])
-    verdict = on_unseen_log(task, whole, policy.unrolled(), rng, confidence)
-    if policy.origin and _overlaps(log, policy.origin):
-        reason = (
-            "These rows include some of the log that the policy was fitted on, so these figures flatter it. "
-            "Go by the fit's verdict, or give only new rows."
+    (task, kind), unrolled = judging_task(whole, asked), policy.unrolled()
+    if too_short(log, gamma):
+        return too_short_verdict(task, log, confidence, 1), kind
+    if modelled:
+        from offce.fitting.judging import in_models  # this starts JAX, which small logs should not wait for
+
+        seen, objective = whole, task.objective
+        if not lags and (steps := steps_needed(log.sample(effort.tested_rows))):  # the model may need what it does not
+            more = lags_of(log, steps)
+            seen = more.applied(log)
+            objective = judging_task(seen, with_history(request, log, more))[0].objective
+        gain_of = in_models(seen, gamma, on_log(unrolled, seen), rng)
+        verdict = verdict_of(task, whole, gain_of(objective, False), confidence, plain=partial(gain_of, Objective()))
+        figures = linear_diagnostics(task, whole.sample(effort.tested_rows), unrolled, rng, confidence)
+        verdict = replace(verdict, diagnostics=figures | verdict.diagnostics)
+    elif too_wide(task, whole):
+        return unjudged(task, log, confidence, TOO_WIDE), kind
+    else:
+        weighted = with_propensities(whole)
+
+        def gain_for(task: Task) -> Gain:
+            return gain_by_features(task, whole, [linear_gain(task, weighted, unrolled, rng)])
+
+        verdict = verdict_of(
+            task, whole, gain_for(task), confidence, plain=lambda by: gain_for(plain_task(task, whole, by))
         )
-        bound, reasons = min(verdict.gain_lower_bound, 0.0), [reason, *verdict.reasons]
-        verdict = replace(verdict, verdict="inconclusive", gain_lower_bound=bound, reasons=reasons)
-    settings = request.settings(seed) | {"features": kind}
-    if policy.origin and (fitted := policy.origin.performance) != settings["performance"]:
-        note = f"The policy was fitted for the performance function {fitted}, but judged by {settings['performance']}."
-        verdict = replace(verdict, reasons=[*verdict.reasons, note])
-    return Result(**vars(verdict), policy=policy, log=log, settings=settings)
+    if (beyond := _share_beyond(unrolled, whole.sample(effort.tested_rows))) > MOST_BEYOND:
+        verdict = verdict.withheld(BEYOND.format(beyond))
+    if verdict.verdict == "inconclusive":
+        verdict = replace(verdict, advice=verdict.advice + untried(whole, unrolled, "the policy"))
+    return verdict, kind
+
+
+def _share_beyond(policy: Policy, log: Log) -> float:
+    """Of the policy's actions: labels that the log lacks, or amounts well outside its range. No model shows those."""
+    ours, logged = choices(policy, log)
+    if policy.actions:
+        return float(ours[:, [label not in (log.action_labels or ()) for label in policy.actions]].sum(axis=1).mean())
+    low, high = logged.min(axis=0), logged.max(axis=0)
+    return float((np.abs(ours - ours.clip(low, high)) > 0.05 * (high - low)).any(axis=1).mean())
 
 
 def _overlaps(log: Log, origin: Origin) -> bool:

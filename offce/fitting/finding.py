@@ -45,10 +45,8 @@ class Fit(Learner):
 def find(log: Log, request: Request, method: Method, rng: Generator, progress: Progress) -> Found:
     refuse_unlearnable(log, request)
     modelled, effort = is_modelled(log, request, method), effort_for(method.effort, log.states.shape[1])
-    if modelled and isinstance(request.start_states, str) and request.start_states == "first":
-        firsts = thinned(log.start_states, MAX_STARTS)  # a sample of the log would begin episodes of its own
-        request = replace(request, start_states=decoded(firsts, log.state_categories))
-    log = log.sample(effort.rows) if modelled else log
+    if modelled:
+        log, request = sampled(log, request, effort.rows)
     if method.history == "auto":
         steps = steps_needed(log.sample(effort.tested_rows)) if modelled else 0
     else:
@@ -74,6 +72,13 @@ def find(log: Log, request: Request, method: Method, rng: Generator, progress: P
         judge=lambda confidence: found.judge(confidence).noting(*[USES_HISTORY.format(steps)] * bool(steps)),
         settings=found.settings | {"history": steps, "effort": method.effort},
     )
+
+
+def sampled(log: Log, request: Request, rows: int) -> tuple[Log, Request]:
+    """A sample begins episodes of its own, so the log's first states are taken beforehand."""
+    if isinstance(request.start_states, str) and request.start_states == "first":
+        request = replace(request, start_states=decoded(thinned(log.start_states, MAX_STARTS), log.state_categories))
+    return log.sample(rows), request
 
 
 def with_history(request: Request, log: Log, lags: Lags) -> Request:

@@ -1,6 +1,6 @@
-"""A fit's folder: policy.json, result.json and report.html. docs/formats.md describes it."""
+"""A fit's folder: policy.json, candidate.json, result.json and report.html. docs/formats.md describes it."""
 
-from dataclasses import fields
+from dataclasses import asdict, fields
 from itertools import count
 from pathlib import Path
 
@@ -12,11 +12,12 @@ from offce.policies.policy import policy_json
 from offce.verdicts.verdict import Result, Verdict
 
 FORMAT_VERSION = 1
-FILES = "result.json", "policy.json", "report.html"
+FILES = "result.json", "policy.json", "candidate.json", "report.html"
 
 
 def result_json(result: Result) -> str:
     verdict = {field.name: getattr(result, field.name) for field in fields(Verdict)}
+    verdict |= {"effect": result.effect and asdict(result.effect), "choice": result.choice, "accuracy": result.accuracy}
     about = {"format": "offce-result", "format_version": FORMAT_VERSION, "offce_version": VERSION}
     return json_text(about | verdict | {"settings": result.settings, "log": described(result.log)})
 
@@ -40,6 +41,8 @@ def write_fit(folder: Path, result: Result, report: str) -> Path | None:
         for path in (folder / name for name in FILES):
             if path.is_file():
                 write_whole(aside / path.name, path.read_bytes())
-    for name, content in zip(FILES, (result_json(result), policy, report), strict=True):
+    for name, content in zip(
+        FILES, (result_json(result), policy, policy_json(result.candidate or result.policy), report), strict=True
+    ):
         write_whole(folder / name, content)
     return aside

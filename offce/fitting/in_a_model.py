@@ -42,9 +42,13 @@ def in_a_model(log: Log, request: Request, method: Method, rng: Generator, progr
     def gain_of(place: int, objective: Objective = task.objective, whole_episodes: bool = False) -> Gain:
         progress("Testing a candidate on rows that it never saw", 0.04)
         corrected = witness(made[place].policy_class, made[place].w, objective, whole_episodes)
-        return gain_by_model([corrected], models.narrowness)
+        return gain_by_model([corrected])
 
-    place, wanted, bold = handed_over(scores, contest.clones, gain_of), preferred(scores), boldest(scores)
+    place, wanted, bold = (
+        handed_over(scores, contest.clones, models.narrowness, gain_of),
+        preferred(scores),
+        boldest(scores),
+    )
     gain = gain_of(place)
     policy = replace(policies[place], values=gain.values())
 
@@ -64,7 +68,7 @@ def in_a_model(log: Log, request: Request, method: Method, rng: Generator, progr
 
     choice = f"Of {len(made)} candidates, the policy is {made[place].name}."
     if place != wanted:
-        why = "do not prove" if gain_of(wanted).favoured else "do not favour"
+        why = "do not prove" if gain_of(wanted).favoured(models.narrowness) else "do not favour"
         choice += f" The models prefer {made[wanted].name}, but the unseen rows {why} it."
     if bold not in (place, wanted):
         choice += f" The boldest is {made[bold].name}: it has no sure lead in models of other rows, or strays too far."

@@ -63,9 +63,12 @@ class DiscretePolicyClass(PolicyClass):
     def probabilities(self, w: Floats, states: Floats) -> Floats: ...
 
     def sample(self, w: Floats, states: Floats, rng: np.random.Generator) -> NDArray[Any]:
-        cumulative = self.probabilities(w, states).cumsum(axis=1)
-        chosen = (cumulative[:, :-1] <= rng.random((len(states), 1)) * cumulative[:, -1:]).sum(axis=1)
-        return label_array(self.actions)[chosen]
+        return drawn_labels(self.actions, self.probabilities(w, states), rng)
+
+
+def drawn_labels(labels: tuple[Label, ...], chances: Floats, rng: np.random.Generator) -> NDArray[Any]:
+    cumulative = chances.cumsum(axis=1)
+    return label_array(labels)[(cumulative[:, :-1] <= rng.random((len(chances), 1)) * cumulative[:, -1:]).sum(axis=1)]
 
 
 def label_array(labels: tuple[Label, ...]) -> NDArray[Any]:

@@ -6,7 +6,7 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import model_validator
 
-from offce.common.types import Count, Floats, Ints
+from offce.common.types import Array, Count, Floats, Ints
 from offce.logs.log import Log
 from offce.policies.base import PolicyClass, Ratios
 
@@ -46,8 +46,8 @@ class LinearGaussian(PolicyClass):
         gains, std = self.split(w)
         return self.clipped(self.features(states) @ gains.T), np.tile(std, (len(states), 1))
 
-    def clipped(self, actions: Floats) -> Floats:
-        return actions if self.limits is None else np.clip(actions, *np.array(self.limits).T)
+    def clipped(self, actions: Array) -> Array:
+        return actions if self.limits is None else actions.clip(*np.array(self.limits).T)
 
     def log_densities(self, features: Floats, actions: Floats, w: Floats) -> Floats:
         """(transitions,), for features (transitions, k) and actions (transitions, outputs)."""

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
-from offce.common.types import Count, Floats, Natural, Positive
+from offce.common.types import Array, Count, Floats, Natural, Positive
 from offce.logs.log import Label
 from offce.policies.base import PolicyClass, label_array
 from offce.policies.features import FeatureMap, Stored
@@ -38,7 +38,7 @@ class Inputs(FeatureMap):
         bins, waves = np.reshape(self.bins, (-1, 3)).T, np.reshape(self.waves, (-1, 2)).T
         return Coding(bins[0].astype(np.int32), bins[1], bins[2], waves[0].astype(np.int32), waves[1])
 
-    def units(self, states: Floats) -> Floats:
+    def units(self, states: Array) -> Array:
         return (states - np.array(self.shift)) / np.array(self.scale)
 
     def __call__(self, states: Floats) -> Floats:

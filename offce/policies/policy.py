@@ -178,7 +178,7 @@ class Controller:
 def storable(policy: Policy) -> bool:
     """A class of the user's own, even a subclass, is code that a policy file cannot hold."""
     parts = policy.policy_class, policy.policy_class.features
-    return all(type(part).__module__.startswith("offce.policies.") for part in parts)
+    return all(type(part).__module__.startswith("offce.policies.") for part in parts) and bool(len(policy.w))
 
 
 def policy_json(policy: Policy) -> str:

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 from numpy.random import Generator
+from scipy import stats
 
 from offce.estimate.guards import value_range
 from offce.logs.log import Log
@@ -20,11 +21,12 @@ from offce.policies.values import linear_values
 from offce.task import Task
 from offce.verdicts.bootstrap import Resamples
 from offce.verdicts.continuous_gain import MAX_TERMS, action_terms
-from offce.verdicts.gain import DRIFTS, FAVOUR, FEWEST_TO_FAVOUR, FEWEST_TO_PROVE, NOT_FINITE, TOO_FEW, Gain
+from offce.verdicts.gain import DRIFTS, FAVOUR, FEWEST_TO_FAVOUR, FEWEST_TO_PROVE, NOT_FINITE, TOO_FEW, Gain, wariness
 from offce.verdicts.linear_gain import LinearGain, held_out_gain
 from offce.verdicts.split import MAX_BLOCKS, blocks_of, too_short
 
 BIAS_ALLOWANCE = 0.3  # of a positive bound is held back for the features' bias, which no bootstrap sees
+LEANING = 0.4  # standard errors
 MEAN_RATIO_RANGE = 0.7, 1.5
 MOST_OUTSIDE = 0.5  # of continuous actions, which have no ratios to show a lack of data
 MAX_NUMBERS = 4_000_000  # held-out rows times features
@@ -79,7 +81,7 @@ def gain_by_features(task: Task, log: Log, parts: list[LinearGain], own: LinearG
         least = float(np.min(bounds(confidence))) - drift
         return min(least, (1 - BIAS_ALLOWANCE) * least)
 
-    faults = [NOT_FINITE] * (not np.isfinite(bounds(FAVOUR)).all())
+    faults = [NOT_FINITE] * (not np.isfinite(bounds(0.9)).all())
     if not MEAN_RATIO_RANGE[0] < figures.get("mean_ratio", 1.0) < MEAN_RATIO_RANGE[1]:
         faults.append(
             f"The importance ratios average {figures['mean_ratio']:.2g}, not 1: the policy takes actions that the log "
@@ -88,12 +90,18 @@ def gain_by_features(task: Task, log: Log, parts: list[LinearGain], own: LinearG
     if log.action_labels is None and figures["share_outside_data"] > MOST_OUTSIDE:
         faults.append("In most states the policy acts far from all that the log tried there, so there is no bound.")
     samples, whole = figures.get("effective_samples", np.inf), own or parts[0]
+
+    def favoured(narrowness: float) -> bool:
+        """One estimate must show a gain, and all the others must lean the same way."""
+        sure, leaning = (bounds(stats.norm.cdf(least + 2 * wariness(narrowness))) for least in (FAVOUR, LEANING))
+        return not faults and samples >= FEWEST_TO_FAVOUR and min(max(sure[:2]), *leaning) > drift
+
     return Gain(
         estimate=estimate,
         behaviour_estimate=behaviour,
         error=error,
         bound=bound,
-        favoured=not faults and samples >= FEWEST_TO_FAVOUR and bound(FAVOUR) > 0,
+        favoured=favoured,
         diagnostics=lambda level: figures | dict(zip(("lstd_bound", "check_bound"), bounds(level), strict=False)),
         faults=faults + [TOO_FEW.format(samples)] * (samples < FEWEST_TO_PROVE),
         notes=_notes(log, figures) + [DRIFTS.format(drift)] * (drift > max(error, (estimate - behaviour) / 4)),

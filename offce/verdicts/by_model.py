@@ -6,7 +6,17 @@ import numpy as np
 from scipy import stats
 
 from offce.verdicts.doubly_robust import Corrected
-from offce.verdicts.gain import DRIFTS, FAVOUR, FEWEST_TO_FAVOUR, FEWEST_TO_PROVE, NOT_FINITE, TOO_FEW, Gain
+from offce.verdicts.gain import (
+    DRIFTS,
+    FAVOUR,
+    FEWEST_TO_FAVOUR,
+    FEWEST_TO_PROVE,
+    NOT_FINITE,
+    TOO_FEW,
+    Gain,
+    odds,
+    wariness,
+)
 
 LEAST_TO_FAVOUR, LEAST_TO_PROVE = 0.05, 0.1  # coverage
 SUPPORT = 2 / 3  # where the model gains, the log must cover this share of what it covers elsewhere
@@ -16,8 +26,8 @@ NARROW, UNCOVERED = 0.6, 0.8
 ELSEWHERE = "The log covers only {:.0%} of where the policy goes, so "
 
 
-def gain_by_model(parts: list[Corrected], narrowness: float) -> Gain:
-    """From separate sets of rows. `narrowness` is the share of the actions' variance that the state explains."""
+def gain_by_model(parts: list[Corrected]) -> Gain:
+    """From separate sets of rows."""
     numbers = [field.name for field in fields(Corrected) if field.name != "values"]
     figures = {name: float(np.mean([vars(part)[name] for part in parts])) for name in numbers}
     found = Corrected(**figures, values=parts[0].values)
@@ -34,12 +44,15 @@ def gain_by_model(parts: list[Corrected], narrowness: float) -> Gain:
         least = gain - held_back - stats.t.ppf(confidence, found.blocks * len(parts) - 1) * error
         return float(min(least, covered * least) - (1 - covered) * DISAGREEMENTS * found.disagreement)
 
-    # Two readings of the gain, the model's and the corrected one, are weighed by how far each may be out.
-    doubt = claim * np.hypot(NARROW * narrowness / max(1 - narrowness, 1e-3), UNCOVERED * (1 - covered))
-    trust = error**2 / (error**2 + doubt**2 + found.disagreement**2 or 1.0)
-    likely = gain + trust * (found.claimed - gain) - held_back - stats.norm.ppf(FAVOUR) * error * (1 - trust) ** 0.5
+    def favoured(narrowness: float) -> bool:
+        """Two readings of the gain, the model's and the corrected one, are weighed by how far each may be out."""
+        doubt = claim * np.hypot(NARROW * odds(narrowness), UNCOVERED * (1 - covered))
+        trust = error**2 / (error**2 + doubt**2 + found.disagreement**2 or 1.0)
+        margin = (FAVOUR + wariness(narrowness)) * error * (1 - trust) ** 0.5
+        likely = gain + trust * (found.claimed - gain) - held_back
+        return bool(likely > margin and samples >= FEWEST_TO_FAVOUR and covered >= LEAST_TO_FAVOUR)
 
-    faults = [NOT_FINITE] * (not np.isfinite(bound(FAVOUR))) + [TOO_FEW.format(samples)] * (samples < FEWEST_TO_PROVE)
+    faults = [NOT_FINITE] * (not np.isfinite(bound(0.9))) + [TOO_FEW.format(samples)] * (samples < FEWEST_TO_PROVE)
     faults += [ELSEWHERE.format(covered) + "there is no bound."] * (covered < LEAST_TO_PROVE)
     notes = [
         f"The model puts the gain at {found.claimed:.3g}. Corrected by its errors on unseen rows, it is {gain:.3g}, "
@@ -53,7 +66,7 @@ def gain_by_model(parts: list[Corrected], narrowness: float) -> Gain:
         behaviour_estimate=found.behaviour_estimate,
         error=error,
         bound=bound,
-        favoured=bool(likely > 0 and samples >= FEWEST_TO_FAVOUR and covered >= LEAST_TO_FAVOUR),
+        favoured=favoured,
         diagnostics=lambda _: {
             "model_gain": found.claimed,
             "coverage": found.covered,

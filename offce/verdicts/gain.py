@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from offce.policies.values import Values
 
-FAVOUR = 0.9  # the confidence in a gain that a policy needs to be handed over
+FAVOUR = 1.28  # standard errors by which a gain must show for a policy to be handed over; 90% confidence
 FEWEST_TO_FAVOUR, FEWEST_TO_PROVE = 10, 30  # effective samples
 TOO_FEW = "Only about {:.0f} logged steps act like this policy: too few to judge it by."
 NOT_FINITE = "The objective is not finite at the estimated values, so there is no bound."
@@ -21,7 +21,8 @@ class Gain:
 
     error      the difference's standard error
     bound      from a confidence level to a lower bound, less all that is held back for bias; likewise `diagnostics`
-    favoured   whether the rows speak for the policy enough to hand it over, which takes less than a bound above 0
+    favoured   whether the rows speak for the policy enough to hand it over, which takes less than a bound above 0.
+               It is given the log's narrowness: the share of the actions' variance that the state explains
     faults     sentences on why no bound can be relied on; `notes` are others on how the estimate came about
     values     makes the policy's predicted value in any state
     """
@@ -30,7 +31,7 @@ class Gain:
     behaviour_estimate: float
     error: float
     bound: Callable[[float], float]
-    favoured: bool
+    favoured: Callable[[float], bool]
     diagnostics: Callable[[float], dict[str, float]]
     faults: list[str]
     notes: list[str]
@@ -39,3 +40,12 @@ class Gain:
     @property
     def size(self) -> float:
         return self.estimate - self.behaviour_estimate
+
+
+def odds(narrowness: float) -> float:
+    return narrowness / max(1 - narrowness, 1e-3)
+
+
+def wariness(narrowness: float) -> float:
+    """More standard errors, for a log whose rule hardly varied: it is often a good rule, and says little of others."""
+    return min(0.1 * odds(narrowness), 0.9)

@@ -1,7 +1,7 @@
 """`offce act`: an action for each row of a table of states."""
 
 import sys
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,11 +16,19 @@ from offce.logs.states import leaves_for, rows_in_order, state_rows
 from offce.policies.features import Lookup
 from offce.policies.lags import ages_of, lag_names, step_categories
 from offce.policies.policy import Policy
+from offce.policies.rule import without_chance
 from offce.tables.sources import load_table
 from offce.tables.table import Table
 
 
-def print_actions(policy: Policy, source: str, seed: int, probabilities: bool, options: ReadOptions) -> None:
+class Wanted(NamedTuple):
+    seed: int
+    probabilities: bool
+    likeliest: bool
+    value: bool
+
+
+def print_actions(policy: Policy, source: str, wanted: Wanted, options: ReadOptions) -> None:
     table = load_table(source, options)
     rows, notes = state_rows(table, source, policy.state_names, policy.state_categories, options.state), table.notes
     known = ~pd.isna(rows).any(axis=1)
@@ -30,19 +38,28 @@ def print_actions(policy: Policy, source: str, seed: int, probabilities: bool, o
         raise InputError(f"no row of {source} has a whole state; fill in {', '.join(policy.state_names)}")
     if not known.all():
         notes.append(f"Rows with a missing value, for which the action is left empty: {(~known).sum():,}.")
-    rng, chosen = np.random.default_rng(seed), None
+    rng, chosen = np.random.default_rng(wanted.seed), None
+    actor = without_chance(policy) if wanted.likeliest else policy
     if policy.history:
-        earlier, chosen = _history(policy, table, source, rows, rng, options)
+        earlier, chosen = _history(actor, table, source, rows, rng, options)
         rows = np.hstack([rows.astype(object), earlier])
     if isinstance(table_of := policy.policy_class.features, Lookup):
         unseen = (table_of.places(policy.encoded(rows[known])) < 0).sum()
         notes += [f"States that the log never had, which get its usual actions: {unseen:,}."] * bool(unseen)
-    chosen = policy.act(rows[known], rng).reshape(known.sum(), -1) if chosen is None else chosen[known]
+    chosen = actor.act(rows[known], rng).reshape(known.sum(), -1) if chosen is None else chosen[known]
     unnamed = ["action"] if chosen.shape[1] == 1 else [f"action_{i}" for i in range(chosen.shape[1])]
     answer = pd.DataFrame(chosen, np.flatnonzero(known), list(policy.action_names or unnamed), dtype=object)
-    if probabilities:
+    if wanted.probabilities:
         for chances, label in zip(policy.probabilities(rows[known]).T, policy.actions or (), strict=True):
             answer[f"probability_{label}"] = chances
+    if wanted.value:
+        values, of_cost = policy.value(rows[known]), policy.values and policy.values.of_cost
+        answer.insert(
+            answer.shape[1],
+            "predicted_cost" if of_cost else "predicted_value",
+            0.0 - values if of_cost else values,
+            True,
+        )
     for note in notes:
         print(note, file=sys.stderr)
     print(csv_text(answer.reindex(range(len(rows)))), end="")

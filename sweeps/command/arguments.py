@@ -62,8 +62,8 @@ def parser() -> argparse.ArgumentParser:
     search.add_argument("--budget", type=int, metavar="N", help="policies that a cross-entropy search may score")
     _add_columns(fit)
 
-    evaluate = command("evaluate", "judge a policy on a log that it was not fitted on")
-    evaluate.add_argument("policy_file", metavar="POLICY", help=POLICY_HELP)
+    evaluate = command("evaluate", "judge a policy or a rule on a log that it was not made from")
+    evaluate.add_argument("policy_file", metavar="POLICY", help=f"{POLICY_HELP}; or your own rule, as module:function")
     evaluate.add_argument("log", metavar="LOG", help=LOG_HELP)
     evaluate.add_argument("--json", action="store_true", help="print JSON, like a fit's result.json")
     _add_objective(evaluate, "the fit's")
@@ -74,9 +74,15 @@ def parser() -> argparse.ArgumentParser:
     act.add_argument("states", metavar="STATES", help="a table with the policy's state columns, in any format of a log")
     act.add_argument("--seed", type=int, default=0, metavar="N", help="of the random draws (default 0)")
     act.add_argument("--probabilities", action="store_true", help="add a column with each action's probability")
+    act.add_argument("--likeliest", action="store_true", help="take the likeliest action, with no random draw")
+    act.add_argument("--value", action="store_true", help="add a column with each state's predicted value")
     _add_columns(
         act, ("state", "action", "episode", "time", "ignore", "dates", "encoding", "decimal", "sheet", "max_megabytes")
     )
+
+    export = command("export", "write a policy as an ONNX model")
+    export.add_argument("policy_file", metavar="POLICY", help=POLICY_HELP)
+    export.add_argument("file", type=Path, metavar="FILE", help="the .onnx file to make")
 
     example = command("example", "write the log of a simulated reservoir, to try the other commands on")
     example.add_argument("file", type=Path, metavar="FILE", help="the CSV file to make")
@@ -88,7 +94,7 @@ def run(arguments: Sequence[str]) -> int:
     given = vars(parser().parse_args(arguments))
     from sweeps.command import commands
 
-    # A console script does not put the working folder on the path, where a user's --performance module is.
+    # A console script does not put the working folder on the path, where a user's own module is.
     sys.path.append(str(Path.cwd()))
     getattr(commands, given.pop("command"))(**{name: value for name, value in given.items() if value is not None})
     return 0

@@ -2,7 +2,8 @@
 
 import sys
 from pathlib import Path
-from typing import Any
+from pkgutil import resolve_name
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -13,8 +14,11 @@ from offce.logs.describe import described, reading_lines
 from offce.logs.options import ReadOptions
 from offce.logs.states import read_state_rows
 from offce.policies.policy import Policy
-from sweeps.command.acting import print_actions
+from sweeps.command.acting import Wanted, print_actions
 from sweeps.command.progress import progress_bar
+
+if TYPE_CHECKING:
+    from offce.verdicts.verdict import Result
 
 SHOWN_LINES = 12
 
@@ -41,8 +45,10 @@ def fit(log: str, out: Path, **options: Any) -> None:
     with progress_bar() as progress:
         result = offce.fit(log, progress=progress, **options)
     aside = write_fit(out, result, report_page(result, Path(log).name))
-    _say(*reading_lines(result.log), "", *result.headline(), *result.reasons, "")
+    _say(*reading_lines(result.log), "", *_findings(result), "")
     _say(f"Policy: {out / 'policy.json'}", f"Report: {out / 'report.html'}")
+    if result.candidate is not result.policy:
+        _say(f"The boldest candidate, which is unproven: {out / 'candidate.json'}")
     if aside:
         _say(f"The fit that was there before is now in {aside}")
 
@@ -50,17 +56,33 @@ def fit(log: str, out: Path, **options: Any) -> None:
 def evaluate(policy_file: str, log: str, json: bool, **options: Any) -> None:
     from offce.fitting.folder import result_json
 
-    policy = offce.load_policy(policy_file)
-    _read_start_states(log, options, policy)
+    policy = _policy_or_function(policy_file)
+    _read_start_states(log, options, policy if isinstance(policy, Policy) else None)
     result = offce.evaluate(policy, log, **options)
     if json:
         print(result_json(result))
     else:
-        _say(*reading_lines(result.log), "", *result.headline(), *result.reasons)
+        _say(*reading_lines(result.log), "", *_findings(result))
 
 
-def act(policy_file: str, states: str, seed: int, probabilities: bool, **columns: Any) -> None:
-    print_actions(offce.load_policy(policy_file), states, _natural(seed), probabilities, ReadOptions.checked(columns))
+def act(
+    policy_file: str, states: str, seed: int, probabilities: bool, likeliest: bool, value: bool, **columns: Any
+) -> None:
+    wanted = Wanted(_natural(seed), probabilities, likeliest, value)
+    print_actions(offce.load_policy(policy_file), states, wanted, ReadOptions.checked(columns))
+
+
+def export(policy_file: str, file: Path) -> None:
+    policy = offce.load_policy(policy_file)
+    if file.suffix.lower() != ".onnx":  # which also keeps a slip from replacing a log or a policy
+        raise InputError(f"offce exports ONNX only; name a file that ends in .onnx, not {file}")
+    try:
+        from offce.policies.export import onnx_model
+    except ModuleNotFoundError:
+        raise InputError("export needs the onnx package; run pip install onnx") from None
+    model = onnx_model(policy)
+    write_whole(file, model.SerializeToString())
+    _say(f"Wrote {file}", model.doc_string)
 
 
 def example(file: Path, seed: int) -> None:
@@ -71,6 +93,26 @@ def example(file: Path, seed: int) -> None:
     log = record(seed=_natural(seed))
     write_whole(file, csv_text(log))
     _say(f"Wrote {len(log):,} days to {file}")
+
+
+def _findings(result: "Result") -> list[str]:
+    verdict, figures = result.headline()
+    effect = [result.effect.sentence()] if result.effect else []
+    return [verdict, *effect, figures, *filter(None, [result.choice]), *result.reasons, *result.advice]
+
+
+def _policy_or_function(name: str) -> Any:
+    module, _, function = name.rpartition(":")
+    if Path(name).exists() or not (module and function.replace(".", "_").isidentifier()):
+        return offce.load_policy(name)
+    if module.endswith(".py"):
+        sys.path.insert(0, str(Path(module).parent))
+        module = Path(module).stem
+    try:
+        return resolve_name(f"{module}:{function}")
+    except Exception as error:
+        fix = "give a policy file, or module:function with the module in this folder"
+        raise InputError(f"cannot load {name} ({type(error).__name__}: {error}); {fix}") from None
 
 
 def _read_start_states(log: str, options: dict[str, Any], policy: Policy | None) -> None:

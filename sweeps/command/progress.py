@@ -3,6 +3,7 @@
 import signal
 import sys
 import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
@@ -14,15 +15,19 @@ from offce.common.progress import Stage
 
 @contextmanager
 def progress_bar() -> Iterator[Callable[[str], None]]:
-    """In a terminal, a bar that vanishes at the end. Elsewhere, nothing."""
+    """In a terminal, a bar that vanishes at the end. Elsewhere, a plain line as each kind of step begins."""
     console = Console(stderr=True)
     columns = SpinnerColumn(), BarColumn(24), TimeElapsedColumn(), TextColumn("{task.description}", markup=False)
     bar = Progress(*columns, console=console, transient=True, disable=not console.is_terminal)
     task = bar.add_task("Starting", total=1.0)
+    started, said = time.monotonic(), set[str]()
 
     def show(stage: str) -> None:
         if interrupted.is_set():
             raise KeyboardInterrupt
+        if not console.is_terminal and stage not in said:
+            said.add(stage)
+            print(f"{time.monotonic() - started:4.0f} s  {stage}", file=sys.stderr, flush=True)
         bar.update(task, description=stage, completed=stage.done if isinstance(stage, Stage) else 0)
 
     with _noting_ctrl_c() as interrupted, bar:

@@ -1,0 +1,144 @@
+"""A user's own function from states to actions, and other policies that are code and not parameters."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from offce.common.categories import category_of, decoded, key_of
+from offce.common.errors import InputError
+from offce.common.types import Floats
+from offce.logs.log import Label, Log
+from offce.policies.base import PolicyClass, drawn_labels
+from offce.policies.features import Polynomial
+from offce.policies.policy import Policy
+
+MOST_NEW_LABELS = 20
+
+
+class Fixed(PolicyClass):
+    """A class of one policy. `choose` gives the chances of `options`; or, with none, amounts' means and spreads."""
+
+    choose: Callable[[Floats], Any]
+    options: tuple[Label, ...] | None
+
+    @property
+    def dimension(self) -> int:
+        return 0
+
+    @property
+    def labels(self) -> tuple[Label, ...] | None:
+        return self.options
+
+    def probabilities(self, w: Floats, states: Floats) -> Floats:
+        return self.choose(states) if self.options else super().probabilities(w, states)
+
+    def normal(self, w: Floats, states: Floats) -> tuple[Floats, Floats]:
+        return self.choose(states)
+
+    def sample(self, w: Floats, states: Floats, rng: np.random.Generator) -> NDArray[Any]:
+        return (
+            drawn_labels(self.options, self.choose(states), rng) if self.options else rng.normal(*self.choose(states))
+        )
+
+
+def on_log(policy: Policy, log: Log) -> Fixed:
+    """For the log's states, of which it reads the first columns. Labels that the log lacks are left out."""
+    policy_class, width = policy.policy_class, policy.width
+    alike = np.array([[own == label for label in log.action_labels or ()] for own in policy.actions or ()], np.float64)
+
+    def choose(states: Floats) -> Any:
+        own = log.state_categories[:width]
+        states = policy.recoded(states[:, :width], own if any(own) else ())
+        return (
+            policy_class.probabilities(policy.w, states) @ alike
+            if alike.size
+            else policy_class.normal(policy.w, states)
+        )
+
+    return Fixed(features=policy_class.features, choose=choose, options=log.action_labels)
+
+
+def without_chance(policy: Policy) -> Policy:
+    """The policy that always takes this one's likeliest action."""
+    policy_class, labels = policy.policy_class, policy.policy_class.labels
+
+    def choose(states: Floats) -> Any:
+        if labels:
+            return np.eye(len(labels))[policy_class.probabilities(policy.w, states).argmax(axis=1)]
+        return policy_class.normal(policy.w, states)[0], 0.0
+
+    return replace(policy, policy_class=Fixed(features=policy_class.features, choose=choose, options=labels))
+
+
+def policy_of(function: Callable[[Any], Any], log: Log) -> Policy:
+    """The function takes a DataFrame with the log's state columns, and gives an action for each row."""
+    import pandas as pd
+
+    names = log.state_names or tuple(f"state_{place}" for place in range(log.states.shape[1]))
+    whole = (log.states == log.states.round()).all(axis=0) & (np.abs(log.states) < 2**53).all(axis=0)
+    words = log.state_categories or (None,) * len(names)
+    kinds = {
+        name: str if word else int if exact else float for name, word, exact in zip(names, words, whole, strict=True)
+    }
+
+    def called(states: Floats) -> NDArray[Any]:
+        table = pd.DataFrame(decoded(states, log.state_categories), columns=names).astype(kinds)
+        try:
+            actions = function(table)
+        except Exception as error:
+            raise InputError(
+                f"the function failed with {type(error).__name__}: {error}; it is given a DataFrame of many states, "
+                f"with the columns {', '.join(names[:20])}, and must return an action for each row"
+            ) from error
+        return _rows_of(actions, len(states), log)
+
+    def amounts(states: Floats) -> tuple[Floats, Floats]:
+        means = pd.DataFrame(called(states)).apply(pd.to_numeric, errors="coerce").to_numpy(np.float64)
+        if not np.isfinite(means).all():
+            raise InputError("the log's actions are amounts, but the function gave something else; return numbers")
+        return means, np.zeros_like(means)
+
+    labels = log.action_labels and _labels_of(called(log.states)[:, 0], log.action_labels)
+
+    def chances(states: Floats) -> Floats:
+        given, places = np.unique(called(states)[:, 0].astype(str), return_inverse=True)
+        return np.array([[_key(each) == _key(label) for label in labels or ()] for each in given], np.float64)[places]
+
+    fixed = Fixed(features=Polynomial.raw(len(names)), choose=chances if labels else amounts, options=labels)
+    return Policy(fixed, np.empty(0), log.state_names, log.state_categories, log.action_names)
+
+
+def _rows_of(actions: Any, count: int, log: Log) -> NDArray[Any]:
+    """(count, the log's action columns). One action stands for all rows."""
+    width = 1 if log.action_labels else log.actions.shape[1]
+    if hasattr(actions, "columns"):
+        columns = {key_of(str(column)): column for column in actions.columns}
+        if log.action_names and all(key_of(name) in columns for name in log.action_names):
+            actions = actions[[columns[key_of(name)] for name in log.action_names]]
+    rows = np.array(actions, object)
+    if width == 1 and rows.shape in ((), (count,)):
+        rows = np.broadcast_to(rows, count)[:, None]
+    if actions is None or rows.shape != (count, width):
+        got = "nothing" if actions is None else f"the shape {rows.shape}"
+        raise InputError(f"for {count:,} states the function returned {got}; return {count:,} rows of {width}")
+    return rows
+
+
+def _labels_of(given: NDArray[Any], logged: tuple[Label, ...]) -> tuple[Label, ...]:
+    """The log's, and then any others that the function gives in the logged states."""
+    known, distinct = set(map(_key, logged)), np.unique(given.astype(str)).tolist()
+    new = [each for each in distinct if _key(each) not in known]
+    if len(new) == len(distinct) or len(new) > MOST_NEW_LABELS or {"None", "nan", "<NA>"} & set(new):
+        raise InputError(
+            f"the function gives actions that the log lacks, such as {new[-1][:40]!r}; return some of "
+            f"{str(list(logged))[1:-1][:100]}, or give --action-kind continuous if they are amounts"
+        )
+    return (*logged, *new)
+
+
+def _key(label: Any) -> str:
+    """So that 1, 1.0 and True are one action."""
+    return {"true": "1", "false": "0"}.get(text := category_of(str(label)), text)
