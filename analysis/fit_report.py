@@ -1,13 +1,15 @@
-"""A fit's report: the verdict, the policy in the user's own names, and what was read."""
+"""A fit's report: the gain and the policy in the user's own names and units, and the evidence."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from analysis.explain import Explanation
 from analysis.figures.policy import choices, policy_plot
 from analysis.pages import image, render
-from analysis.tables import text_rows
+from analysis.tables import cell_text, text_rows
 from offce.common.arrays import distinct_rows
 from offce.common.categories import Categories, decoded
 from offce.logs.describe import described, reading_lines
@@ -15,12 +17,21 @@ from offce.logs.log import Log
 from offce.policies.features import Constant, FeatureMap, Joined, OneHot, Polynomial
 from offce.policies.gaussian import LinearGaussian
 from offce.policies.policy import Policy
+from offce.verdicts.effect import Effect
 from offce.verdicts.verdict import Result
 
 SAMPLE = 20_000
 SHOWN_STATES = 12
 DIAGNOSTICS = {
-    "effective_samples": "effective sample size",
+    "standard_error": "standard error of the gain",
+    "model_gain": "gain in the model, before it is corrected",
+    "coverage": "share of the policy's visits that the log covers",
+    "matching_samples": "effective number of rows like those visits",
+    "disagreement": "spread of the gain among the models",
+    "drift": "gain that a slow, unlogged cause may explain",
+    "lstd_gain": "gain by LSTD",
+    "check_gain": "first-order gain",
+    "effective_samples": "effective sample size of the importance ratios",
     "largest_ratio": "largest importance ratio",
     "mean_ratio": "mean importance ratio (1 if sound)",
     "misfit": "error that the features leave in each step",
@@ -34,10 +45,22 @@ def report_page(result: Result, name: str) -> str:
     log = lags.applied(log) if lags else log
     diagnostics = [(label, result.diagnostics[key]) for key, label in DIAGNOSTICS.items() if key in result.diagnostics]
     settings = [(key.replace("_", " "), value) for key, value in result.settings.items()]
+    explanation = Explanation.of(policy, log)
+    earned = result.effect.column if result.effect else "reward"
+    rules, fidelity = explanation.rules()
     return render(
         "fit.html",
         name,
         result=result,
+        improved=result.verdict == "improved",
+        same=result.candidate is result.policy,
+        effect=result.effect and _figures(result.effect, result.confidence),
+        rules=text_rows(rules),
+        fidelity=fidelity,
+        differences=text_rows(explanation.differences()),
+        columns=explanation.columns(),
+        accuracy=[(earned if name == "reward" else name, share) for name, share in result.accuracy.items()],
+        shown=SHOWN_STATES,
         images=[image(policy_plot(policy, log))],
         tables=[(caption, text_rows(table)) for caption, table in [*_weights(policy), _examples(policy, log)]],
         reading=reading_lines(result.log),
@@ -45,6 +68,20 @@ def report_page(result: Result, name: str) -> str:
         diagnostics=text_rows(pd.DataFrame(diagnostics, columns=["on held-out rows", ""])),
         settings=text_rows(pd.DataFrame(settings, columns=["setting", ""], dtype=object)),
     )
+
+
+def _figures(effect: Effect, confidence: float) -> dict[str, Any]:
+    share = f" ({effect.percent:.3g}%)" if np.isfinite(effect.percent) else ""
+    what = f"{effect.column} for each {effect.per}"
+    figures = [
+        (f"{'Saving' if effect.is_cost else 'Gain'} for each {effect.per}", f"{effect.gain:.3g}{share}", effect.span()),
+        ("In the log", cell_text(effect.logged), what),
+        ("With the policy", cell_text(effect.policy), f"{what}, estimated"),
+    ]
+    start = "over whole episodes" if effect.per == "episode" else "over the discount's horizon, from the logged states"
+    discount = f", with later steps discounted by {effect.discount:g}" * (effect.discount < 1)
+    ends = f" Each end of the interval has {100 * confidence:g}% confidence." * bool(np.isfinite(effect.low))
+    return {"figures": figures, "method": f"The gain is counted {start}{discount}.{ends}"}
 
 
 def _weights(policy: Policy) -> list[tuple[str, pd.DataFrame]]:

@@ -94,7 +94,7 @@ class Candidates:
         rungs = improvement.ladder(study, models.members, models.clone, rows, scales, rounds, self._rng, advance)
         rungs = rungs[:: -(len(rungs) // models.effort.rungs)][::-1]
         for place, w in enumerate(rungs):
-            name = f"network {place + 1} of {len(rungs)} (from cautious to bold)"
+            name = f"network {place + 1} of {len(rungs)}"
             yield Candidate(name, "network", study.network, w.astype(np.float64))
 
     def _for_objective(self) -> Iterator[Candidate]:

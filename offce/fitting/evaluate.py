@@ -93,12 +93,12 @@ def _verdict(policy: Policy, log: Log, request: Request, rng: Generator, confide
     if modelled:
         from offce.fitting.judging import in_models  # this starts JAX, which small logs should not wait for
 
-        seen, objective = whole, task.objective
+        seen, objective, steps = whole, task.objective, policy.history
         if not lags and (steps := steps_needed(log.sample(effort.tested_rows))):  # the model may need what it does not
             more = lags_of(log, steps)
             seen = more.applied(log)
             objective = judging_task(seen, with_history(request, log, more))[0].objective
-        gain_of = in_models(seen, gamma, on_log(unrolled, seen), rng)
+        gain_of = in_models(seen, gamma, on_log(unrolled, seen), steps, rng)
         verdict = verdict_of(task, whole, gain_of(objective, False), confidence, plain=partial(gain_of, Objective()))
         figures = linear_diagnostics(task, whole.sample(effort.tested_rows), unrolled, rng, confidence)
         verdict = replace(verdict, diagnostics=figures | verdict.diagnostics)

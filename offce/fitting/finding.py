@@ -57,7 +57,7 @@ def find(log: Log, request: Request, method: Method, rng: Generator, progress: P
     whole, request = (lags.applied(log), with_history(request, log, lags)) if lags else (log, request)
     if modelled:
         from offce.fitting.in_a_model import in_a_model  # this starts JAX, which small logs should not wait for
-    found = (in_a_model if modelled else by_search)(whole, request, method, rng, progress)
+    found = (in_a_model if modelled else by_search)(whole, request, replace(method, history=steps), rng, progress)
     plain: dict[str, Any] = {"state_names": log.state_names, "state_categories": log.state_categories, "lags": lags}
     added = whole.state_names[log.states.shape[1] :]
     curve = [replace(point, policy=replace(point.policy, **plain)) for point in found.curve]

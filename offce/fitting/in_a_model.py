@@ -25,6 +25,11 @@ from offce.verdicts.gain import Gain
 from offce.verdicts.split import seen_rows, too_short
 from offce.verdicts.verdict import Verdict, too_short_verdict, verdict_of
 
+NOT_TAKEN = (
+    " The boldest candidate is {}. The models that made it rate it highest, "
+    "but it has no sure lead in models of other rows, or strays too far from the log."
+)
+
 
 def in_a_model(log: Log, request: Request, method: Method, rng: Generator, progress: Progress) -> Found:
     started, seen = time.perf_counter(), seen_rows(log, request.gamma)
@@ -34,7 +39,7 @@ def in_a_model(log: Log, request: Request, method: Method, rng: Generator, progr
     if request.policy not in ("auto", "network"):  # a class that cannot serve is refused before any training
         task_of(log, request, replace(kinds_for(log, request), features="constant"))
     models = Models(log, seen, request.gamma, task.objective, method, rng, progress)
-    contest, witness = Candidates(models, request, method, rng, progress), models.judge()
+    contest, witness = Candidates(models, request, method, rng, progress), models.judge(int(method.history))
     made, scores, names = contest.made, contest.scores, (log.state_names, log.state_categories, log.action_names)
     policies = [Policy(each.policy_class, each.w, *names) for each in made]
 
@@ -71,7 +76,7 @@ def in_a_model(log: Log, request: Request, method: Method, rng: Generator, progr
         why = "do not prove" if gain_of(wanted).favoured(models.narrowness) else "do not favour"
         choice += f" The models prefer {made[wanted].name}, but the unseen rows {why} it."
     if bold not in (place, wanted):
-        choice += f" The boldest is {made[bold].name}: it has no sure lead in models of other rows, or strays too far."
+        choice += NOT_TAKEN.format(made[bold].name)
     settings = {
         "policy": made[place].kind,
         "features": features,

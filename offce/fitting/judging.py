@@ -16,14 +16,16 @@ from offce.verdicts.gain import Gain
 from offce.verdicts.split import halves_of
 
 
-def in_models(log: Log, gamma: float, policy: PolicyClass, rng: Generator) -> Callable[[Objective, bool], Gain]:
+def in_models(
+    log: Log, gamma: float, policy: PolicyClass, history: int, rng: Generator
+) -> Callable[[Objective, bool], Gain]:
     """From an objective, and whether it is over whole episodes, to the gain. Each half corrects the other's model."""
     effort, halves = effort_for("normal", log.states.shape[1]), halves_of(log, gamma)
     study, sizes = Study(log, np.ones(len(log), bool)), Sizes(*effort.sizes)
     first, second = (study.members(half, effort.judges, effort.steps, rng, lambda: None) for half in halves)
     clones = [study.clone(half, effort.steps // 2, rng) for half in halves]
     judges = [
-        Judge(study, ensembles, clone, half, gamma, sizes, int(rng.integers(2**32)), borrow=False)
+        Judge(study, ensembles, clone, half, gamma, sizes, int(rng.integers(2**32)), history, borrow=False)
         for ensembles, clone, half in zip(((first, second), (second, first)), clones, halves, strict=True)
     ]
     return lambda objective, whole: gain_by_model([judge(policy, np.empty(0), objective, whole) for judge in judges])

@@ -93,10 +93,12 @@ class Models:
         step = self.narrowness * surprise**0.5 * study.disagreement([self.members, self._judges], states, actions)
         return Score(seen, unseen, float(charge), step, float(run.weights.sum(axis=0).mean() * worth), self._shortfall)
 
-    def judge(self) -> Judge:
+    def judge(self, history: int) -> Judge:
         """Of policies, by the unseen rows."""
         ensembles, sizes = (self.members, self._judges), self.effort.sizes
-        return Judge(self.study, ensembles, self.clone, self.seen, self.gamma, Sizes(*sizes), self._seed, borrow=True)
+        return Judge(
+            self.study, ensembles, self.clone, self.seen, self.gamma, Sizes(*sizes), self._seed, history, borrow=True
+        )
 
     def accuracy(self) -> dict[str, float]:
         """How well unseen rows are predicted: the reward, and each numeric column's change."""

@@ -25,13 +25,12 @@ MOST_OF_STATES, MOST_OF_AMOUNTS = 6.0, 20.0  # larger ratios are cut down, and t
 
 
 class Weights(NamedTuple):
-    """For each judged row: the ratio of the policy's visits to the log's, and how far chance tilted its action.
+    """For each judged row, the ratio of the policy's visits to the log's.
 
     A label that was estimated to be rare has less `trust`: it may be the logged rule's own choice, and no trial at all.
     """
 
     ratios: Floats
-    tilts: Floats
     trust: Floats | float
 
 
@@ -41,7 +40,6 @@ class Overlap:
     def __init__(self, study: Study, clone: Array, fitted: Ints, judged: Ints, steps: int) -> None:
         self._study, self._clone, self._judged, self._steps = study, clone, judged, steps
         self._fitted, self._head = thinned(fitted, MAX_MODEL_ROWS), study.heads.parts[0]
-        self._most = len(judged) ** 0.5  # of an action's ratio
         self._trees: Callable[[Floats], Floats] | None = None
         self._trees_share, taken = 0.0, study.actions[judged]
         self._usual = self.usual(study.states[judged])
@@ -82,7 +80,7 @@ class Overlap:
     ) -> Weights:
         """From states that the policy visits and its actions there."""
         study, rows = self._study, self._judged
-        taken, ours = study.actions[rows], self._mean(policy_class, w, study.log.states[rows])
+        ours = self._mean(policy_class, w, study.log.states[rows])
         if not self._axes.size:  # a classifier cannot see across a rule's threshold, so labels go by propensities
             return self._of_labels(ours, self.of_states(visited, rng))
 
@@ -97,19 +95,27 @@ class Overlap:
             blurred = self._head.inputs(blurred)
         logs = (inputs(study.states[each], study.actions[each] @ self._axes) for each in (self._fitted, rows))
         ratios = _density_ratios(inputs(visited, blurred), next(logs), next(logs), self._steps, rng)
-        luck, aim = ((each - self._usual) @ self._axes / self._noise for each in (taken, ours))
-        return Weights(ratios.clip(0, MOST_OF_AMOUNTS), (luck * aim).sum(axis=1).clip(-self._most, self._most), 1.0)
+        return Weights(ratios.clip(0, MOST_OF_AMOUNTS), 1.0)
+
+    def tilts(self, policy_class: PolicyClass, w: Floats, rows: Ints) -> Floats:
+        """How far chance took the action of each of these rows towards the policy's. The rows may be any."""
+        study = self._study
+        usual = study.heads.mean(forward(self._clone, study.coding(study.states[rows]))[0])
+        luck, ours = study.actions[rows] - usual, self._mean(policy_class, w, study.log.states[rows])
+        if not self._axes.size:
+            return (luck * ours / usual.clip(BANDS[0])).sum(axis=1)
+        return ((luck @ self._axes) * ((ours - usual) @ self._axes) / self._noise**2).sum(axis=1)
 
     def _of_labels(self, ours: Floats, of_states: Floats) -> Weights:
         """The actions' ratios are brought to a mean of 1 in each band of how usual the policy's action is."""
         taken, logged = self._study.actions[self._judged], self._study.log.log_propensities
         chances = (self._usual * taken).sum(axis=1) if logged is None else np.exp(logged[self._judged])
-        ratios = ((ours * taken).sum(axis=1) / chances.clip(LEAST_CHANCE)).clip(0, self._most)
+        ratios = ((ours * taken).sum(axis=1) / chances.clip(LEAST_CHANCE)).clip(0, len(taken) ** 0.5)
         band = np.searchsorted(BANDS, (ours * self._usual).sum(axis=1))
         means = np.bincount(band, of_states * ratios) / (np.bincount(band, of_states) + 1e-30)
         ratios = ratios / means.clip(LEAST_MEAN)[band]
         trust = np.where((chances < BANDS[0]) & (logged is None), RARE_TRUST, 1.0)
-        return Weights(of_states * ratios, of_states / of_states.mean() * (ratios - 1), trust)
+        return Weights(of_states * ratios, trust)
 
     def _mean(self, policy_class: PolicyClass, w: Floats, raw: Floats) -> Floats:
         if policy_class.labels:

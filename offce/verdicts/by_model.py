@@ -55,8 +55,8 @@ def gain_by_model(parts: list[Corrected]) -> Gain:
     faults = [NOT_FINITE] * (not np.isfinite(bound(0.9))) + [TOO_FEW.format(samples)] * (samples < FEWEST_TO_PROVE)
     faults += [ELSEWHERE.format(covered) + "there is no bound."] * (covered < LEAST_TO_PROVE)
     notes = [
-        f"The model puts the gain at {found.claimed:.3g}. Corrected by its errors on unseen rows, it is {gain:.3g}, "
-        f"with a standard error of {error:.2g}.",
+        f"In the objective's own units, the model puts the gain at {found.claimed:.3g}. "
+        f"Corrected by the model's errors on unseen rows, it is {gain:.3g}, with a standard error of {error:.2g}.",
         *[ELSEWHERE.format(covered) + "the bound counts only that share."] * (LEAST_TO_PROVE <= covered < 0.8),
         *["Much of the model's gain comes from choices that the log hardly has."] * (unsupported > claim / 4),
         *[DRIFTS.format(found.drift)] * (found.drift > max(error, gain / 4)),

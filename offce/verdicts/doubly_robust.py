@@ -84,12 +84,14 @@ class Judge:
         gamma: float,
         sizes: Sizes,
         seed: int,
+        history: int,
         borrow: bool,
     ) -> None:
         self._study, self._ensembles, self._members, self._clone = study, ensembles, ensembles[0], clone
         self._log, self._gamma, self._sizes, self._seed = study.log, gamma, sizes, seed
         self._range, unseen = value_range(study.log, gamma), np.flatnonzero(~fitted)
-        self._rows = unseen[np.arange(len(unseen)) * BLOCKS % len(unseen) < sizes.rows]  # in stretches
+        self._rows, self._watched = _stretches(unseen, sizes.rows), _stretches(np.arange(len(fitted)), sizes.rows)
+        self._history = history
         judged = np.isin(np.arange(len(fitted)), self._rows)
         self._blocks, self._borrowed = blocks_of(self._log.subset(judged), 0.0, BLOCKS), ~judged & borrow
         self._overlap = Overlap(study, clone, np.flatnonzero(fitted), self._rows, sizes.steps)
@@ -107,10 +109,11 @@ class Judge:
         visited, acted = run.states[at], run.actions[at]
 
         values, real = critic(study.states), log.rewards + self._gamma * ~log.terminated * critic(study.next_states)
-        expected = self._outcomes(self._members, critic, study.states[rows], study.actions[rows], DRAWS).mean(axis=0)
-        errors, (ratios, tilts, trust) = (
-            real[rows] - expected,
-            self._overlap.weights(policy_class, w, visited, acted, rng),
+        errors = self._errors(critic, real, rows, DRAWS)
+        ratios, trust = self._overlap.weights(policy_class, w, visited, acted, rng)
+        tilts, surprises = (
+            self._overlap.tilts(policy_class, w, self._watched),
+            self._errors(critic, real, self._watched, 1),
         )
         plain = run.horizon * ratios / (ratios.mean() or 1.0)
         shift = float(missed.mean() + np.mean(plain * errors))
@@ -139,7 +142,7 @@ class Judge:
             covered=float(ratios.mean()),
             supported=float(trusted.mean() * (claims[0] / claims[1] if claims[1] else 1.0)),
             disagreement=run.horizon * float(np.abs(slopes).mean() * every.mean(axis=1).std(ddof=1)),
-            drift=run.horizon * drift_bias(tilts * carried, errors),
+            drift=run.horizon * drift_bias(tilts, slopes.mean() * surprises, self._history),
             bend=max(scores[0] - (scores[1] + scores[2]) / 2, 0.0),
             effective_samples=float(ratios.sum() ** 2 / (ratios @ ratios or 1.0)),
             blocks=float(self._blocks.max() + 1),
@@ -204,6 +207,10 @@ class Judge:
         ours, theirs = (self._outcomes(self._members, critic, states, actions) for actions in (own, usual))
         return float((ours - theirs).mean(axis=0).clip(0).mean())
 
+    def _errors(self, critic: Critic, real: Floats, rows: Ints, draws: int) -> Floats:
+        taken = self._study.states[rows], self._study.actions[rows]
+        return real[rows] - self._outcomes(self._members, critic, *taken, draws).mean(axis=0)
+
     def _outcomes(self, members: Member, critic: Critic, states: Array, actions: Array, draws: int = 0) -> Floats:
         """(members, n): each one's mean r + γ V(s') over so many draws; with none, over one that all calls share."""
         rng, count = np.random.default_rng(self._seed), draws or 1
@@ -231,6 +238,10 @@ class Judge:
 
     def _error(self, terms: Floats) -> float:
         return _mean_error(terms, self._blocks)
+
+
+def _stretches(rows: Ints, most: int) -> Ints:
+    return rows[np.arange(len(rows)) * BLOCKS % len(rows) < most]
 
 
 def _mean_error(terms: Floats, blocks: Ints) -> float:

@@ -1,20 +1,25 @@
-"""What a slow cause that is not logged, and that moves both actions and outcomes, adds to an estimated gain."""
+"""What a slow cause that is not logged, and that moves both actions and outcomes, adds to an estimated gain.
+
+A row's tilt is how far chance took its action towards the policy's, and its error is how much better the step went than
+was expected. The mean of their product is a gain. If the state holds all that matters, tilts are pure chance: they owe
+nothing to the errors of other rows.
+"""
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
+from scipy.signal import lfilter
 
 from offce.common.types import Floats
 
-WINDOW = 9  # rows, over which such a cause is taken to stay much the same
+NEAR, FAR = 9, 30  # rows
+FADING = 2.0  # such a cause changes even over those rows, so they show only a part of it
 
 
-def drift_bias(tilts: Floats, errors: Floats) -> float:
-    """The mean of tilts × errors, less what it would be if each row were compared only with its neighbours.
-
-    A row's tilt is how far chance took its action towards the policy's, and its error is how much better the step went
-    than was expected. If the state holds all that matters, the two comparisons agree.
-    """
+def drift_bias(tilts: Floats, errors: Floats, history: int = 0) -> float:
+    """The larger of two readings. In a `history`, each earlier action can be mistaken for a cause as well."""
     tilts, errors = tilts - tilts.mean(), errors - errors.mean()
-    near_tilts, near_errors = (each - uniform_filter1d(each, WINDOW) for each in (tilts, errors))
+    near_tilts, near_errors = (each - uniform_filter1d(each, NEAR) for each in (tilts, errors))
     slope = near_tilts @ near_errors / (near_tilts @ near_tilts or 1.0)
-    return float(np.mean(tilts * (errors - slope * tilts)))
+    lost_among_neighbours = np.mean(tilts * (errors - slope * tilts))
+    foretold_by_the_past = np.mean(tilts * lfilter([0, 1 / FAR], [1, 1 / FAR - 1], errors))
+    return float(max(lost_among_neighbours, FADING * (history + 1) * foretold_by_the_past))

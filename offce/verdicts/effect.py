@@ -33,13 +33,15 @@ class Effect:
     high: float
     percent: float
 
+    def span(self) -> str:
+        return f"between {self.low:.3g} and {self.high:.3g}" if np.isfinite(self.low) else "with no lower bound"
+
     def sentence(self) -> str:
         change = "falls" if (self.gain >= 0) == self.is_cost else "rises"
         share = f" ({self.percent:.3g}%)" if np.isfinite(self.percent) else ""
-        span = f"between {self.low:.3g} and {self.high:.3g}" if np.isfinite(self.low) else "with no lower bound"
         return (
             f"For each {self.per}, {self.column} {change} from {self.logged:.4g} to an estimated {self.policy:.4g}: "
-            f"a {'saving' if self.is_cost else 'gain'} of {self.gain:.3g}{share}, {span}."
+            f"a {'saving' if self.is_cost else 'gain'} of {self.gain:.3g}{share}, {self.span()}."
             + f" Later steps are discounted by {self.discount:g}."
             * (self.discount < 1)
         )

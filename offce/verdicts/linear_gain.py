@@ -100,7 +100,7 @@ def held_out_gain(task: Task, log: Log, policy: Policy, resamples: Resamples) ->
     after, rise = objective(target), np.mean(np.clip(target[:, 0], *bounds) - np.clip(counted @ x[:, 0], *bounds))
     factor = horizon * (after[0] - before[0]) / rise if rise else 0.0
     check = factor * advantage
-    diagnostics["drift"] = factor * drift_bias(tilts, log.rewards - effects + (gamma * there - here) @ x[:, 0])
+    diagnostics["drift"] = drift_bias(tilts, factor * (log.rewards - effects + (gamma * there - here) @ x[:, 0]))
     misfit = abs(factor) * diagnostics.get("misfit", 0.0)
     return LinearGain(
         estimate=float(after[0]),
