@@ -25,7 +25,7 @@ from offce.verdicts.gain import DRIFTS, FAVOUR, FEWEST_TO_FAVOUR, FEWEST_TO_PROV
 from offce.verdicts.linear_gain import LinearGain, held_out_gain
 from offce.verdicts.split import MAX_BLOCKS, blocks_of, too_short
 
-BIAS_ALLOWANCE = 0.3  # of a positive bound is held back for the features' bias, which no bootstrap sees
+BIAS_ALLOWANCE = 0.3  # of a bound's size is held back for the features' bias, which no bootstrap sees
 LEANING = 0.4  # standard errors
 MEAN_RATIO_RANGE = 0.7, 1.5
 MOST_OUTSIDE = 0.5  # of continuous actions, which have no ratios to show a lack of data
@@ -79,7 +79,7 @@ def gain_by_features(task: Task, log: Log, parts: list[LinearGain], own: LinearG
 
     def bound(confidence: float) -> float:
         least = float(np.min(bounds(confidence))) - drift
-        return min(least, (1 - BIAS_ALLOWANCE) * least)
+        return least - BIAS_ALLOWANCE * abs(least)
 
     faults = [NOT_FINITE] * (not np.isfinite(bounds(0.9)).all())
     if not MEAN_RATIO_RANGE[0] < figures.get("mean_ratio", 1.0) < MEAN_RATIO_RANGE[1]:
@@ -87,9 +87,15 @@ def gain_by_features(task: Task, log: Log, parts: list[LinearGain], own: LinearG
             f"The importance ratios average {figures['mean_ratio']:.2g}, not 1: the policy takes actions that the log "
             "hardly has, or the propensities are wrong."
         )
-    if log.action_labels is None and figures["share_outside_data"] > MOST_OUTSIDE:
-        faults.append("In most states the policy acts far from all that the log tried there, so there is no bound.")
-    samples, whole = figures.get("effective_samples", np.inf), own or parts[0]
+    whole = own or parts[0]
+    if (
+        not log.action_labels
+        and max(figures["share_outside_data"], whole.diagnostics["share_outside_data"]) > MOST_OUTSIDE
+    ):
+        faults.append(
+            "In most states that count, the policy acts far from all that the log tried there, so there is no bound."
+        )
+    samples = figures.get("effective_samples", np.inf)
 
     def favoured(narrowness: float) -> bool:
         """One estimate must show a gain, and all the others must lean the same way."""

@@ -11,6 +11,7 @@ from offce.verdicts.gain import (
     FAVOUR,
     FEWEST_TO_FAVOUR,
     FEWEST_TO_PROVE,
+    FIXED,
     NOT_FINITE,
     TOO_FEW,
     Gain,
@@ -26,8 +27,8 @@ NARROW, UNCOVERED = 0.6, 0.8
 ELSEWHERE = "The log covers only {:.0%} of where the policy goes, so "
 
 
-def gain_by_model(parts: list[Corrected]) -> Gain:
-    """From separate sets of rows."""
+def gain_by_model(parts: list[Corrected], fixedness: float) -> Gain:
+    """From separate sets of rows. `fixedness` is that of offce.model.exploration."""
     numbers = [field.name for field in fields(Corrected) if field.name != "values"]
     figures = {name: float(np.mean([vars(part)[name] for part in parts])) for name in numbers}
     found = Corrected(**figures, values=parts[0].values)
@@ -37,19 +38,22 @@ def gain_by_model(parts: list[Corrected]) -> Gain:
     )
     samples, covered, claim = found.effective_samples * len(parts), min(found.covered, 1.0), max(found.claimed, 0.0)
     unsupported = claim * max(1 - found.supported / (SUPPORT * covered or 1.0), 0.0)
-    held_back = unsupported + max(found.drift, 0.0) + found.bend
+    held_back = max(unsupported, fixedness * gain) + max(found.drift, 0.0) + found.bend
 
     def bound(confidence: float) -> float:
         """Where the log does not reach, the policy is taken to gain nothing, and to lose what the models dispute."""
-        least = gain - held_back - stats.t.ppf(confidence, found.blocks * len(parts) - 1) * error
+        margin = stats.t.ppf(confidence, found.blocks * len(parts) - 1)
+        margin += max(-found.skew, 0.0) * (2 * margin**2 + 1) / 6  # Johnson's correction, for a few large losses
+        least = gain - held_back - margin * error
         return float(min(least, covered * least) - (1 - covered) * DISAGREEMENTS * found.disagreement)
 
-    def favoured(narrowness: float) -> bool:
+    def favoured(narrowness: float, own_gain: float | None) -> bool:
         """Two readings of the gain, the model's and the corrected one, are weighed by how far each may be out."""
-        doubt = claim * np.hypot(NARROW * odds(narrowness), UNCOVERED * (1 - covered))
+        credit = 0.0 if own_gain is None else max(own_gain - found.claimed, 0.0)
+        doubt = max(found.claimed + credit, 0.0) * np.hypot(NARROW * odds(narrowness), UNCOVERED * (1 - covered))
         trust = error**2 / (error**2 + doubt**2 + found.disagreement**2 or 1.0)
         margin = (FAVOUR + wariness(narrowness)) * error * (1 - trust) ** 0.5
-        likely = gain + trust * (found.claimed - gain) - held_back
+        likely = gain + credit + trust * (found.claimed - gain) - held_back
         return bool(likely > margin and samples >= FEWEST_TO_FAVOUR and covered >= LEAST_TO_FAVOUR)
 
     faults = [NOT_FINITE] * (not np.isfinite(bound(0.9))) + [TOO_FEW.format(samples)] * (samples < FEWEST_TO_PROVE)
@@ -59,6 +63,7 @@ def gain_by_model(parts: list[Corrected]) -> Gain:
         f"Corrected by the model's errors on unseen rows, it is {gain:.3g}, with a standard error of {error:.2g}.",
         *[ELSEWHERE.format(covered) + "the bound counts only that share."] * (LEAST_TO_PROVE <= covered < 0.8),
         *["Much of the model's gain comes from choices that the log hardly has."] * (unsupported > claim / 4),
+        *[FIXED.format(fixedness)] * (fixedness > 0.25 and gain > 0),
         *[DRIFTS.format(found.drift)] * (found.drift > max(error, gain / 4)),
     ]
     return Gain(

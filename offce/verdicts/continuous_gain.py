@@ -1,5 +1,7 @@
 """A policy's held-out values and advantage where actions are continuous, so that ratios are of no use."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from offce.common.arrays import alternate_stretches, thinned
@@ -65,14 +67,21 @@ class HeldOutActionValue:
         return (luck * aim / (luck.var(axis=0) + 1e-6)).sum(axis=1)
 
     def share_outside_data(self) -> float:
-        """Of actions more than three residual deviations from the log's usual one there, by a line or a forest."""
+        """Of actions more than three residual deviations from the log's usual one there, by a line or a forest.
+
+        It is taken in the logged states and in any start states, and the larger counts.
+        """
         states, actions = thinned(self._log.states, FOREST_ROWS), thinned(self._actions, FOREST_ROWS)
-        units = self._units(states)
-        seen, by_forest = _predicted(units, actions)
-        by_line = units[~seen] @ np.linalg.lstsq(units[seen], actions[seen])[0]
-        usual = min(by_line, by_forest, key=lambda guess: np.mean((actions[~seen] - guess) ** 2))
-        ours = self._mean_actions(states[~seen])
-        return float((np.abs(ours - usual) > 3 * (actions[~seen] - usual).std(axis=0) + 1e-9).any(axis=1).mean())
+        units, starts = self._units(states), self._task.objective.start_states
+        seen, by_forest = _forest(units, actions)
+        line = np.linalg.lstsq(units[seen], actions[seen])[0]
+        usual = min(lambda rows: rows @ line, by_forest, key=lambda f: np.mean((actions[~seen] - f(units[~seen])) ** 2))
+        reach = 3 * (actions[~seen] - usual(units[~seen])).std(axis=0) + 1e-9
+        return max(
+            float((np.abs(self._mean_actions(each) - usual(self._units(each))) > reach).any(axis=1).mean())
+            for each in (states[~seen], starts)
+            if each is not None
+        )
 
     def _psi(self, states: Floats, actions: Floats) -> Floats:
         return _psi(self._task, self._units, states, actions)
@@ -97,17 +106,18 @@ def _predictable_size(inputs: Floats, errors: Floats) -> float:
     inputs, errors = thinned(inputs, FOREST_ROWS), thinned(errors, FOREST_ROWS)
     if not np.abs(errors).max() < 1e30:
         return np.inf
-    seen, predicted = _predicted(inputs, errors)
+    seen, forest = _forest(inputs, errors)
+    predicted = forest(inputs[~seen])
     products = predicted * errors[~seen]
     if products.mean() <= SURE * products.std() / np.sqrt(len(products)):
         return 0.0
     return float(products.mean() / np.sqrt(np.mean(predicted**2)))
 
 
-def _predicted(inputs: Floats, targets: Floats) -> tuple[Flags, Floats]:
-    """The rows on which a forest was grown, and what it predicts for the others."""
+def _forest(inputs: Floats, targets: Floats) -> tuple[Flags, Callable[[Floats], Floats]]:
+    """The rows on which a forest was grown, and its predictions for any inputs."""
     from sklearn.ensemble import ExtraTreesRegressor  # slow to import, and most logs never need it
 
     seen = alternate_stretches(len(targets))
     forest = ExtraTreesRegressor(20, min_samples_leaf=5, random_state=0).fit(inputs[seen], targets[seen].squeeze())
-    return seen, forest.predict(inputs[~seen]).reshape(targets[~seen].shape)
+    return seen, lambda rows: forest.predict(rows).reshape(len(rows), *targets.shape[1:])

@@ -9,6 +9,11 @@ FAVOUR = 1.28  # standard errors by which a gain must show for a policy to be ha
 FEWEST_TO_FAVOUR, FEWEST_TO_PROVE = 10, 30  # effective samples
 TOO_FEW = "Only about {:.0f} logged steps act like this policy: too few to judge it by."
 NOT_FINITE = "The objective is not finite at the estimated values, so there is no bound."
+FIXED = (
+    "The logged actions follow a nearly fixed rule, and those that seem to depart from it lie at its thresholds. "
+    "They are no real trials, so {:.0%} of the gain is taken off the bound. "
+    "Random trials, or logged propensities, would help."
+)
 DRIFTS = (
     "Something slow that the state lacks seems to move both the actions and the outcomes. "
     "It may explain {:.3g} of the gain, which is taken off the bound. Log it as a state column if you can."
@@ -22,7 +27,8 @@ class Gain:
     error      the difference's standard error
     bound      from a confidence level to a lower bound, less all that is held back for bias; likewise `diagnostics`
     favoured   whether the rows speak for the policy enough to hand it over, which takes less than a bound above 0.
-               It is given the log's narrowness: the share of the actions' variance that the state explains
+               It is given the log's narrowness: the share of the actions' variance that the state explains;
+               and, if the policy was made for the states that it leads to, the gain that it was found to have there
     faults     sentences on why no bound can be relied on; `notes` are others on how the estimate came about
     values     makes the policy's predicted value in any state
     """
@@ -31,7 +37,7 @@ class Gain:
     behaviour_estimate: float
     error: float
     bound: Callable[[float], float]
-    favoured: Callable[[float], bool]
+    favoured: Callable[[float, float | None], bool]
     diagnostics: Callable[[float], dict[str, float]]
     faults: list[str]
     notes: list[str]

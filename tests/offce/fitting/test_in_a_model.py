@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import offce
-from offce.fitting.candidates import LONGEST_STEP, choice
+from offce.fitting.choice import LONGEST_STEP, preferred
 from offce.fitting.models import Score
 from offce.problems.field import Field
 
@@ -133,11 +133,11 @@ def test_gamma_1_when_the_held_out_rows_hold_no_ending():
     ],
 )
 def test_the_rule_of_choice(others, chosen):
-    assert choice([Score(*each, unit=10) for each in [(0, 0, 0, 0), *others]]) == chosen
+    assert preferred([Score(*each, unit=10) for each in [(0, 0, 0, 0), *others]]) == chosen
 
 
 def test_a_gain_within_the_models_own_error_is_not_taken():
-    chosen = [choice([Score(gain, gain, 0, 0, 10, error) for gain in (0, 10)]) for error in (1, 8)]
+    chosen = [preferred([Score(gain, gain, 0, 0, 10, error) for gain in (0, 10)]) for error in (1, 8)]
     assert chosen == [1, 0]
 
 

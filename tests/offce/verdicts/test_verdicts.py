@@ -7,7 +7,7 @@ from toys import SmallMDP
 
 import offce
 from offce.verdicts.bootstrap import Resamples
-from offce.verdicts.gain import held_out_gain
+from offce.verdicts.linear_gain import held_out_gain
 
 
 def named(log):
@@ -30,7 +30,7 @@ def test_both_estimators_tend_to_their_closed_forms():
     task = replace(problem.task, feature_sets={"default": problem.task.features("one_hot")})
     behaviour, policy = task.policy(task.behaviour), task.policy(problem.optimal_action_values.T.ravel() * 30)
     log = problem.simulate(task.behaviour, 200_000, rng)
-    gain = held_out_gain(task, log, policy, Resamples.of(np.arange(len(log)) // 2000, rng), 0.95)
+    gain = held_out_gain(task, log, policy, Resamples.of(np.arange(len(log)) // 2000, rng))
     weights, values, (moves, rewards) = (
         problem.stationary(problem.chain(behaviour)[0]),
         problem.value(behaviour),

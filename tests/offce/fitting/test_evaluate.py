@@ -1,0 +1,62 @@
+"""Verdicts on a user's own function."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import offce
+
+RNG = np.random.default_rng(0)
+SERVICE = RNG.random(4000) < 0.5  # it costs 1, and makes the next step earn 5
+WEAR = pd.DataFrame(
+    {
+        "state": np.where(np.roll(SERVICE, 1), "good", "worn"),
+        "action": np.where(SERVICE, "service", "run"),
+        "reward": 5.0 * np.roll(SERVICE, 1) - SERVICE,
+    }
+)
+VALVES = pd.DataFrame(RNG.normal(size=(1500, 3)), columns=["state", "u", "v"]).eval(
+    "reward = -(u - state / 2)**2 - v**2"
+)
+
+
+def test_a_good_rule_is_told_from_a_bad_one():
+    good, bad = (offce.evaluate(lambda states, a=a: [a] * len(states), WEAR, gamma=0.9) for a in ("service", "run"))
+    assert (good.verdict, bad.verdict) == ("improved", "inconclusive")
+    assert (good.estimate, good.effect.gain) == pytest.approx((37.5, 1.75), rel=0.05)
+    assert good.policy.act(["worn"]).tolist() == ["service"]
+    with pytest.raises(offce.InputError, match="policy file"):
+        good.policy.save("never.json")
+
+
+def test_amounts_may_come_as_named_columns_in_any_order():
+    def rule(states):
+        return pd.DataFrame({"v": 0.0, "u": states.state / 2})
+
+    result = offce.evaluate(rule, VALVES, gamma=0, action=["u", "v"])
+    assert (result.verdict, result.estimate) == ("improved", pytest.approx(0, abs=0.01))
+
+
+def test_actions_that_the_log_never_has_are_never_improved():
+    beyond = offce.evaluate(lambda states: np.where(states.state == "good", "sell", "service"), WEAR, gamma=0.9)
+    log = VALVES.assign(u=VALVES.u.clip(-1, 1), reward=VALVES.u.clip(-1, 1))
+    outside = offce.evaluate(lambda states: np.full(len(states), 1.5), log, gamma=0, action="u", state="state")
+    for result in (beyond, outside):
+        assert result.verdict == "inconclusive"
+        assert "the log never has" in result.reasons[0]
+
+
+@pytest.mark.parametrize(
+    ("function", "words"),
+    [
+        (lambda states: states["level"], "KeyError.*the columns state"),
+        (lambda states: None, "returned nothing"),
+        (lambda states: ["run", "service"], r"the shape \(2,\)"),
+        (lambda states: "Run", "such as 'Run'; return some of 'run', 'service'"),
+        (lambda states: states.state.map({"good": "run"}), "such as 'nan'"),
+        ("fit", "load_policy"),
+    ],
+)
+def test_a_wrong_function_is_explained(function, words):
+    with pytest.raises(offce.InputError, match=words):
+        offce.evaluate(function, WEAR)

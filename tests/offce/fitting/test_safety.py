@@ -1,0 +1,99 @@
+"""Which policy is handed over, and what is said when none is proven."""
+
+import re
+from types import SimpleNamespace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import offce
+from offce.fitting.choice import handed_over, risks
+from offce.fitting.models import Score
+from offce.problems.field import Field
+from offce.verdicts.regions import regions_of
+
+SCORES = [Score(gain, gain, 0, 0, unit=10) for gain in (0, 1, 4, 9, 10)]  # two clones, then three steps
+
+
+@pytest.mark.parametrize(
+    ("favoured", "proven", "sizes", "chosen"),
+    [
+        ({2, 3, 4}, {2, 3, 4}, (0, 0), 4),
+        ({2, 3}, set(), (0, 0), 3),
+        ({2}, set(), (0, 0), 2),
+        ({2, 3, 4}, {2, 3}, (0, 0), 3),  # nearly as good, and proven
+        ({2, 3, 4}, {2}, (0, 0), 4),  # proven, but far less good
+        (set(), set(), (0, -1), 0),
+        (set(), set(), (-1, 0), 1),
+    ],
+)
+def test_the_longest_step_that_unseen_rows_favour_is_handed_over(favoured, proven, sizes, chosen):
+    def gain_of(place):
+        bound, size = 1 if place in proven else -1, sizes[min(place, 1)]
+        return SimpleNamespace(favoured=lambda _: place in favoured, faults=[], bound=lambda _: bound, size=size)
+
+    assert handed_over(SCORES, 2, 0.5, gain_of) == chosen
+
+
+def test_the_candidates_share_one_chance_of_error_whatever_the_unseen_rows_say():
+    assert risks(SCORES).sum() == pytest.approx(1)
+    assert risks(SCORES).min() > 0
+    assert risks([Score(each.seen, -each.unseen, 1, 1, 10) for each in SCORES]).tolist() == risks(SCORES).tolist()
+
+
+def expert(name, rows):
+    """The tuned controller's log, with one label in twenty drawn at random, or a little noise in amounts."""
+    problem = Field(name)
+    gap, system = problem.best_objective - problem.behaviour_truth.objective, type(problem.system)()
+
+    def usual(states, _, rng):
+        best = system.tuned(states)
+        return system.now_and_then(best, 0.05, rng) if system.labels else best + rng.normal(0, 0.02, best.shape)
+
+    system.usual, problem = usual, Field(name)
+    problem.system = system
+    result = offce.fit(problem.record(rows, np.random.default_rng(0)), gamma=min(system.gamma, 0.95))
+    logged = problem.behaviour_truth.objective
+    return result, [(problem.truth(each).objective - logged) / gap for each in (result.policy, result.candidate)]
+
+
+@pytest.mark.parametrize(("name", "rows"), [("offers", 15_000), ("heating", 1500)])
+def test_an_experts_log_keeps_its_worth_although_the_boldest_candidate_loses(name, rows):
+    result, (saved, boldest) = expert(name, rows)
+    assert boldest < -0.1 < saved
+    assert result.candidate.origin.evidence == "unproven"
+    assert "favour" in result.choice
+
+
+def bandit(rows, lift):
+    rng = np.random.default_rng(1)
+    action = rng.choice(["a", "b"], rows)
+    return pd.DataFrame({"state": 0, "action": action, "reward": lift * (action == "b") + rng.normal(size=rows)})
+
+
+def test_the_rows_that_would_help_follow_from_the_gain_and_its_error():
+    result = offce.evaluate(lambda states: "b", bandit(1000, 0.06), gamma=0)
+    gain, error = result.estimate - result.behaviour_estimate, result.diagnostics["standard_error"]
+    wanted = int(re.search(r"about ([\d,]+) more rows", result.advice[0])[1].replace(",", ""))
+    assert result.verdict == "inconclusive"
+    assert 1000 + wanted == pytest.approx(1000 * (1.66 * error / gain) ** 2, rel=0.5)
+
+
+def test_actions_that_were_never_tried_are_named_with_their_place():
+    rng = np.random.default_rng(0)
+    level = rng.integers(10, size=1500)
+    action = np.where(level > 6, "shut", rng.choice(["open", "shut"], 1500))
+    log = {"level": level, "action": action, "reward": (action == "open") + rng.random(1500)}
+    result = offce.evaluate(lambda states: np.where(states.level > 3, "open", "shut"), log, gamma=0, state="level")
+    assert "Where level > 6, the policy mostly chooses open, which the log never tried" in " ".join(result.advice)
+
+
+def test_regions_say_which_rows_they_hold():
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame({"x": rng.integers(100, size=900) + 10**9, "kind": rng.choice(list("abc"), 900)})
+    log = offce.read_log(table.assign(action=[0, 1] * 450, reward=1, terminated=True), state=["x", "kind"])
+    wanted = ((table.x > 10**9 + 49) & (table.kind == "b")).to_numpy()
+    found = {str(region): region.rows for region in regions_of(log, wanted[:, None] * 1.0, 8)}
+    assert found["kind is b and x > 1000000049"].tolist() == wanted.tolist()
+    assert np.sum(list(found.values()), axis=0).tolist() == [1] * 900
