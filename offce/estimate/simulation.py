@@ -35,7 +35,7 @@ class Rollouts:
     @property
     def stretch(self) -> float:
         """What a sum over these steps is multiplied by, if the steps after them are much the same."""
-        return 1 / max(1 - float(self.left.mean()), TAIL)
+        return 1 / max(1 - float(self.left.mean()), 1e-3)
 
     @property
     def horizon(self) -> float:

@@ -54,8 +54,10 @@ def by_search(log: Log, request: Request, method: Method, rng: Generator, progre
     else:
         progress("Searching each half again, to judge it on the other", 0.6)
         halves = Halves(task, log, learner, candidate, rng)
+        found = outcome.curve[-1].estimate - outcome.diagnostics.get("behaviour_estimate", np.nan)
+        own_gain = found if searched.weighting == "target" and found > 0 else None
         for share in STEPS:
-            if (gain := halves.gain(task, step(share))).favoured(narrowness):
+            if (gain := halves.gain(task, step(share))).favoured(narrowness, own_gain and share * own_gain):
                 break
         choice = {
             1.0: "The policy is the search's candidate, which held-out rows favour.",

@@ -10,7 +10,7 @@ from offce.common.errors import InputError
 from offce.common.progress import Progress
 from offce.common.types import Floats
 from offce.estimate.guards import value_range
-from offce.fitting.choice import preferred
+from offce.fitting.choice import preferred_unjudged
 from offce.fitting.inputs import Method, Request
 from offce.fitting.kinds import kinds_for
 from offce.fitting.models import Models, Score
@@ -100,7 +100,7 @@ class Candidates:
     def _for_objective(self) -> Iterator[Candidate]:
         """The ladder raises the plain value. The search moves the best network so far to suit the function of it."""
         models, networks = self._models, [place for place, each in enumerate(self.made) if each.kind == "network"]
-        w = self.made[networks[preferred([self.scores[place] for place in networks])]].w
+        w = self.made[networks[preferred_unjudged([self.scores[place] for place in networks])]].w
         monotone = models.objective.direction(*value_range(self._log, models.gamma))
         network = models.study.network.model_copy(update={"random": bool(self._log.action_labels and not monotone)})
         along_ladder = (self.made[-1].w - self.made[0].w) / 4
@@ -110,8 +110,7 @@ class Candidates:
 
     def _in_named_class(self) -> Iterator[Candidate]:
         """The networks give way, and the best of them is imitated as the start of a search."""
-        unjudged = [replace(score, unseen=score.seen) for score in self.scores]  # the judges choose only once
-        teacher, self.made, self.scores = self.made[preferred(unjudged)], [], []
+        teacher, self.made, self.scores = self.made[preferred_unjudged(self.scores)], [], []
         kinds = kinds_for(self._log, self._request)
         task = task_of(self._log.subset(self._models.seen), self._request, replace(kinds, features="constant"))
         policy_class, kind = task.policy_class, kinds.policy

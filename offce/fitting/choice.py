@@ -1,6 +1,7 @@
 """The rule that chooses among a fit's candidates: first by the models, and then by rows that they never saw."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -33,20 +34,27 @@ def preferred(scores: list[Score]) -> int:
     return int(np.argmax(tied & (charges <= STRAYING * charges[tied].min() + NO_CHARGE * scores[0].unit)))
 
 
-def handed_over(scores: list[Score], clones: int, narrowness: float, gain_of: Callable[[int], Gain]) -> int:
+def preferred_unjudged(scores: list[Score]) -> int:
+    """For a candidate that others are made from, which must not be fitted to the rows that will judge them."""
+    return preferred([replace(score, unseen=score.seen) for score in scores])
+
+
+def handed_over(
+    scores: list[Score], clones: int, favoured: Callable[[int], bool], gain_of: Callable[[int], Gain]
+) -> int:
     """The preferred candidate if unseen rows favour it, else the next best that they do, else one of the `clones`."""
     (gains, hurdle), first, risk = _gains(scores), preferred(scores), risks(scores)
-    sure, favoured = gains.min(axis=1), None
+    sure, unproven = gains.min(axis=1), None
     lesser = [int(place) for place in np.argsort(-sure, kind="stable") if hurdle < sure[place] < sure[first]]
     for place in [first, *lesser] if first else []:
-        if favoured is not None and sure[place] < WORTH_PROOF * sure[favoured]:
+        if unproven is not None and sure[place] < WORTH_PROOF * sure[unproven]:
             break
-        if (gain := gain_of(place)).favoured(narrowness):
-            if not gain.faults and gain.bound(1 - (1 - CONFIDENCE) * risk[place]) > 0:
+        if favoured(place):
+            if not gain_of(place).faults and gain_of(place).bound(1 - (1 - CONFIDENCE) * risk[place]) > 0:
                 return place
-            favoured = place if favoured is None else favoured
-    if favoured is not None:
-        return favoured
+            unproven = place if unproven is None else unproven
+    if unproven is not None:
+        return unproven
     return max([0, *(place for place in range(1, clones) if sure[place] > 0)], key=lambda place: gain_of(place).size)
 
 

@@ -16,6 +16,7 @@ from offce.fitting.inputs import GAMMA, VERDICT_STREAM, Choice, Method, Request,
 from offce.fitting.tasks import judging_task, refuse_unlearnable
 from offce.logs.log import Log
 from offce.model.behaviour import with_propensities
+from offce.model.exploration import fixedness
 from offce.model.history import lags_of, steps_needed
 from offce.policies.file import Origin
 from offce.policies.policy import Policy
@@ -26,7 +27,7 @@ from offce.verdicts.by_features import gain_by_features, linear_diagnostics, lin
 from offce.verdicts.gain import Gain
 from offce.verdicts.halves import plain_task
 from offce.verdicts.split import halves_of, too_short
-from offce.verdicts.verdict import CONFIDENCE, Result, Verdict, too_short_verdict, unjudged, verdict_of
+from offce.verdicts.verdict import CONFIDENCE, Result, Verdict, no_bound, too_short_verdict, unjudged, verdict_of
 
 MOST_BEYOND = 0.01
 BEYOND = (
@@ -71,7 +72,7 @@ def evaluate(
     refuse_unlearnable(log, request)
     verdict, kind = _verdict(policy, log, request, np.random.default_rng([seed, VERDICT_STREAM]), confidence)
     if origin and _overlaps(log, origin):
-        verdict = verdict.withheld(SAME_ROWS)
+        verdict = verdict.withheld(SAME_ROWS, no_bound(Objective(performance), log, gamma))
     settings = request.settings(seed) | {"features": kind}
     if origin and (fitted := origin.performance) != settings["performance"]:
         verdict = verdict.noting(
@@ -105,16 +106,16 @@ def _verdict(policy: Policy, log: Log, request: Request, rng: Generator, confide
     elif too_wide(task, whole):
         return unjudged(task, log, confidence, TOO_WIDE), kind
     else:
-        weighted = with_propensities(whole)
+        weighted, fixed = with_propensities(whole), fixedness(whole)
 
         def gain_for(task: Task) -> Gain:
-            return gain_by_features(task, whole, [linear_gain(task, weighted, unrolled, rng)])
+            return gain_by_features(task, whole, [linear_gain(task, weighted, unrolled, rng)], fixed)
 
         verdict = verdict_of(
             task, whole, gain_for(task), confidence, plain=lambda by: gain_for(plain_task(task, whole, by))
         )
     if (beyond := _share_beyond(unrolled, whole.sample(effort.tested_rows))) > MOST_BEYOND:
-        verdict = verdict.withheld(BEYOND.format(beyond))
+        verdict = verdict.withheld(BEYOND.format(beyond), no_bound(task.objective, log, gamma))
     if verdict.verdict == "inconclusive":
         verdict = replace(verdict, advice=verdict.advice + untried(whole, unrolled, "the policy"))
     return verdict, kind

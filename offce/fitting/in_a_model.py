@@ -16,6 +16,7 @@ from offce.fitting.models import Models
 from offce.fitting.tasks import judging_task, own_visits_matter, task_of
 from offce.learn.base import Point
 from offce.logs.log import Log
+from offce.model.exploration import fixedness
 from offce.policies.policy import Policy
 from offce.task import Objective
 from offce.verdicts.advice import untried
@@ -27,7 +28,7 @@ from offce.verdicts.verdict import Verdict, too_short_verdict, verdict_of
 
 NOT_TAKEN = (
     " The boldest candidate is {}. The models that made it rate it highest, "
-    "but it has no sure lead in models of other rows, or strays too far from the log."
+    "but it has no clear lead over a simpler one, or strays too far from the log."
 )
 
 
@@ -42,15 +43,20 @@ def in_a_model(log: Log, request: Request, method: Method, rng: Generator, progr
     contest, witness = Candidates(models, request, method, rng, progress), models.judge(int(method.history))
     made, scores, names = contest.made, contest.scores, (log.state_names, log.state_categories, log.action_names)
     policies = [Policy(each.policy_class, each.w, *names) for each in made]
+    fixed = fixedness(log)
 
     @cache
     def gain_of(place: int, objective: Objective = task.objective, whole_episodes: bool = False) -> Gain:
         progress("Testing a candidate on rows that it never saw", 0.04)
         corrected = witness(made[place].policy_class, made[place].w, objective, whole_episodes)
-        return gain_by_model([corrected])
+        return gain_by_model([corrected], fixed)
+
+    def favoured(place: int) -> bool:
+        own_gain = min(scores[place].seen - scores[0].seen, scores[place].unseen - scores[0].unseen)
+        return gain_of(place).favoured(models.narrowness, own_gain if method.weighting == "target" else None)
 
     place, wanted, bold = (
-        handed_over(scores, contest.clones, models.narrowness, gain_of),
+        handed_over(scores, contest.clones, favoured, gain_of),
         preferred(scores),
         boldest(scores),
     )
@@ -67,13 +73,13 @@ def in_a_model(log: Log, request: Request, method: Method, rng: Generator, progr
             figures = linear_diagnostics(task, unseen, policy, rng, 1 - (1 - confidence) * risk)
             verdict = replace(verdict, diagnostics=figures | verdict.diagnostics)
         if verdict.verdict == "inconclusive":
-            who = "the policy" if wanted == place else "a bolder candidate"
+            who = "the policy" if (wanted or bold) == place else "a bolder candidate"
             verdict = replace(verdict, advice=verdict.advice + untried(log, policies[wanted or bold], who))
         return verdict.noting(*[OWN_VISITS] * (method.weighting == "target"))
 
     choice = f"Of {len(made)} candidates, the policy is {made[place].name}."
     if place != wanted:
-        why = "do not prove" if gain_of(wanted).favoured(models.narrowness) else "do not favour"
+        why = "do not prove" if favoured(wanted) else "do not favour"
         choice += f" The models prefer {made[wanted].name}, but the unseen rows {why} it."
     if bold not in (place, wanted):
         choice += NOT_TAKEN.format(made[bold].name)

@@ -8,6 +8,7 @@ from numpy.random import Generator
 from offce.fitting.effort import effort_for
 from offce.logs.log import Log
 from offce.model.ensemble import Study
+from offce.model.exploration import fixedness
 from offce.policies.base import PolicyClass
 from offce.task import Objective
 from offce.verdicts.by_model import gain_by_model
@@ -28,4 +29,7 @@ def in_models(
         Judge(study, ensembles, clone, half, gamma, sizes, int(rng.integers(2**32)), history, borrow=False)
         for ensembles, clone, half in zip(((first, second), (second, first)), clones, halves, strict=True)
     ]
-    return lambda objective, whole: gain_by_model([judge(policy, np.empty(0), objective, whole) for judge in judges])
+    fixed = fixedness(log)
+    return lambda objective, whole: gain_by_model(
+        [judge(policy, np.empty(0), objective, whole) for judge in judges], fixed
+    )

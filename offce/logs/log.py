@@ -23,6 +23,7 @@ class Reading:
     unused_columns: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    flags: tuple[str, ...] = ()  # the state columns that held true or false
 
 
 @dataclass(frozen=True, eq=False)

@@ -87,7 +87,8 @@ def log_of(table: Table, options: ReadOptions) -> Log:
     warning = why_implausible(log)
     unused = [name for name in table.names if not any(name in names for names in roles.values())]
     table.notes += [f"{roles['cost'][0]} is a cost: the reward is minus it."] if "cost" in roles else []
-    reading = Reading(rows, roles, tuple(unused), tuple(table.notes), (*filter(None, [warning]), *_spellings(log)))
+    warnings = *filter(None, [warning]), *_spellings(log)
+    reading = Reading(rows, roles, tuple(unused), tuple(table.notes), warnings, states.flags)
     return replace(log, reading=reading, log_propensities=None if warning else log.log_propensities)
 
 

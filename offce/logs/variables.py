@@ -25,6 +25,7 @@ class Variable:
     names: tuple[str, ...]
     categories: Categories = ()
     labels: tuple[Label, ...] | None = None
+    flags: tuple[str, ...] = ()  # the columns that held true or false
 
 
 def columns_of(table: Table, names: list[str], what: str, limit: int) -> list[pd.Series]:
@@ -58,7 +59,11 @@ def read_states(table: Table, names: list[str], next_names: list[str], declared:
             categories.append(None)
         for side, column in enumerate(pair):
             values[side, place] = state_values(column, categories[-1], table.decimal)
-    return [Variable(side.T, tuple(str(column.name) for column in sides[0]), tuple(categories)) for side in values]
+    flagged = tuple(
+        str(column.name) for column, words in zip(sides[0], categories, strict=True) if not words and _is_flag(column)
+    )
+    columns = tuple(str(column.name) for column in sides[0])
+    return [Variable(side.T, columns, tuple(categories), flags=flagged) for side in values]
 
 
 def state_values(column: pd.Series, categories: tuple[str, ...] | None, decimal: str | None) -> Floats:

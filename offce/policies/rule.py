@@ -1,5 +1,6 @@
 """A user's own function from states to actions, and other policies that are code and not parameters."""
 
+import re
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -78,11 +79,7 @@ def policy_of(function: Callable[[Any], Any], log: Log) -> Policy:
     import pandas as pd
 
     names = log.state_names or tuple(f"state_{place}" for place in range(log.states.shape[1]))
-    whole = (log.states == log.states.round()).all(axis=0) & (np.abs(log.states) < 2**53).all(axis=0)
-    words = log.state_categories or (None,) * len(names)
-    kinds = {
-        name: str if word else int if exact else float for name, word, exact in zip(names, words, whole, strict=True)
-    }
+    kinds = {name: _kind_of(log, place, name) for place, name in enumerate(names)}
 
     def called(states: Floats) -> NDArray[Any]:
         table = pd.DataFrame(decoded(states, log.state_categories), columns=names).astype(kinds)
@@ -109,6 +106,16 @@ def policy_of(function: Callable[[Any], Any], log: Log) -> Policy:
 
     fixed = Fixed(features=Polynomial.raw(len(names)), choose=chances if labels else amounts, options=labels)
     return Policy(fixed, np.empty(0), log.state_names, log.state_categories, log.action_names)
+
+
+def _kind_of(log: Log, place: int, name: str) -> type:
+    """As the column was in the user's table, so that `~rain` and `zone == 2` mean what they did there."""
+    if log.state_categories and (words := log.state_categories[place]):
+        return int if all(re.fullmatch(r"-?\d{1,18}", word) for word in words) else str
+    if log.reading and name in log.reading.flags:
+        return bool
+    values = log.states[:, place]
+    return int if (values == values.round()).all() and np.abs(values).max() < 2**53 else float
 
 
 def _rows_of(actions: Any, count: int, log: Log) -> NDArray[Any]:

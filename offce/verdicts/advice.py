@@ -15,7 +15,8 @@ HOPELESS = 100  # times the log's length
 
 def more_rows(log: Log, gain: Gain, confidence: float) -> str:
     """Only the part of the margin that is due to chance shrinks as the log grows."""
-    sure, figures = gain.bound(0.5), gain.diagnostics(confidence)
+    figures = gain.diagnostics(confidence)
+    sure = gain.bound(0.5) + (figures["drift"] if 0 < figures["drift"] < gain.error / 2 else 0.0)  # so little is chance
     if not gain.size > 0:
         return "The unseen rows show no gain, so more rows of the same kind are unlikely to prove one."
     samples = figures.get("matching_samples", figures.get("effective_samples", np.inf))

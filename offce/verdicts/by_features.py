@@ -5,7 +5,6 @@ on the same features, so the first-order estimate must agree, and a part of the 
 """
 
 import math
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -21,7 +20,17 @@ from offce.policies.values import linear_values
 from offce.task import Task
 from offce.verdicts.bootstrap import Resamples
 from offce.verdicts.continuous_gain import MAX_TERMS, action_terms
-from offce.verdicts.gain import DRIFTS, FAVOUR, FEWEST_TO_FAVOUR, FEWEST_TO_PROVE, NOT_FINITE, TOO_FEW, Gain, wariness
+from offce.verdicts.gain import (
+    DRIFTS,
+    FAVOUR,
+    FEWEST_TO_FAVOUR,
+    FEWEST_TO_PROVE,
+    FIXED,
+    NOT_FINITE,
+    TOO_FEW,
+    Gain,
+    wariness,
+)
 from offce.verdicts.linear_gain import LinearGain, held_out_gain
 from offce.verdicts.split import MAX_BLOCKS, blocks_of, too_short
 
@@ -50,10 +59,14 @@ def linear_diagnostics(task: Task, log: Log, policy: Policy, rng: Generator, con
     """A second opinion beside a model's, where the log allows one. It does not enter the verdict."""
     if too_short(log, task.gamma) or too_wide(task, log):
         return {}
-    return gain_by_features(task, log, [linear_gain(task, with_propensities(log), policy, rng)]).diagnostics(confidence)
+    return gain_by_features(task, log, [linear_gain(task, with_propensities(log), policy, rng)], 0.0).diagnostics(
+        confidence
+    )
 
 
-def gain_by_features(task: Task, log: Log, parts: list[LinearGain], own: LinearGain | None = None) -> Gain:
+def gain_by_features(
+    task: Task, log: Log, parts: list[LinearGain], fixedness: float, own: LinearGain | None = None
+) -> Gain:
     """From separate sets of unseen rows. If each had a policy of its own, `own` is the saved one's on the whole log.
 
     Where a search follows noise, the parts' errors are not independent, so LSTD's bounds are only averaged. The
@@ -66,6 +79,7 @@ def gain_by_features(task: Task, log: Log, parts: list[LinearGain], own: LinearG
     figures = {n: float(COMBINED.get(n, np.mean)([p.diagnostics[n] for p in parts])) for n in parts[0].diagnostics}
     figures |= {"lstd_gain": estimate - behaviour, "check_gain": check}
     drift = max(figures["drift"], 0.0)
+    held_back = drift + fixedness * max(estimate - behaviour, 0.0)
 
     def bounds(confidence: float) -> list[float]:
         """LSTD's and the first-order one; then the saved policy's, in case its one search went astray."""
@@ -78,7 +92,7 @@ def gain_by_features(task: Task, log: Log, parts: list[LinearGain], own: LinearG
             return [*found, own.main_bound(confidence), own.check_bound(confidence)] if own else found
 
     def bound(confidence: float) -> float:
-        least = float(np.min(bounds(confidence))) - drift
+        least = float(np.min(bounds(confidence))) - held_back
         return least - BIAS_ALLOWANCE * abs(least)
 
     faults = [NOT_FINITE] * (not np.isfinite(bounds(0.9)).all())
@@ -97,10 +111,11 @@ def gain_by_features(task: Task, log: Log, parts: list[LinearGain], own: LinearG
         )
     samples = figures.get("effective_samples", np.inf)
 
-    def favoured(narrowness: float) -> bool:
+    def favoured(narrowness: float, own_gain: float | None) -> bool:
         """One estimate must show a gain, and all the others must lean the same way."""
         sure, leaning = (bounds(stats.norm.cdf(least + 2 * wariness(narrowness))) for least in (FAVOUR, LEANING))
-        return not faults and samples >= FEWEST_TO_FAVOUR and min(max(sure[:2]), *leaning) > drift
+        credit = 0.0 if own_gain is None else max(own_gain - whole.estimate + whole.behaviour_estimate, 0.0)
+        return not faults and samples >= FEWEST_TO_FAVOUR and min(max(sure[:2]), *leaning) + credit > held_back
 
     return Gain(
         estimate=estimate,
@@ -110,8 +125,14 @@ def gain_by_features(task: Task, log: Log, parts: list[LinearGain], own: LinearG
         favoured=favoured,
         diagnostics=lambda level: figures | dict(zip(("lstd_bound", "check_bound"), bounds(level), strict=False)),
         faults=faults + [TOO_FEW.format(samples)] * (samples < FEWEST_TO_PROVE),
-        notes=_notes(log, figures) + [DRIFTS.format(drift)] * (drift > max(error, (estimate - behaviour) / 4)),
-        values=partial(linear_values, task.features(), whole.states, whole.values, *value_range(log, task.gamma)),
+        notes=_notes(log, figures)
+        + [FIXED.format(fixedness)] * (fixedness > 0.25 and estimate > behaviour)
+        + [DRIFTS.format(drift)] * (drift > max(error, (estimate - behaviour) / 4)),
+        values=lambda: (
+            None
+            if whole.values is None
+            else linear_values(task.features(), whole.states, whole.values, *value_range(log, task.gamma))
+        ),
     )
 
 

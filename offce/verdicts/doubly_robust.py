@@ -41,6 +41,7 @@ class Corrected:
     """One set of rows' figures, in the objective's units unless they are shares.
 
     claimed        the gain before it is corrected
+    skew           of the estimate's error
     covered        the mean of w, which is 1 if the log has all that the policy meets
     supported      the same, with each place counted by how much the model gains there
     disagreement   the spread of the gain from model to model
@@ -52,6 +53,7 @@ class Corrected:
     behaviour_estimate: float
     claimed: float
     error: float
+    skew: float
     covered: float
     supported: float
     disagreement: float
@@ -92,6 +94,7 @@ class Judge:
         self._range, unseen = value_range(study.log, gamma), np.flatnonzero(~fitted)
         self._rows, self._watched = _stretches(unseen, sizes.rows), _stretches(np.arange(len(fitted)), sizes.rows)
         self._history = history
+        self._cloned: dict[Objective, tuple[Rollouts, Critic]] = {}
         judged = np.isin(np.arange(len(fitted)), self._rows)
         self._blocks, self._borrowed = blocks_of(self._log.subset(judged), 0.0, BLOCKS), ~judged & borrow
         self._overlap = Overlap(study, clone, np.flatnonzero(fitted), self._rows, sizes.steps)
@@ -126,8 +129,12 @@ class Judge:
             objective, critic.raised(-shift), starts, counted if given is None else None, rng
         )
         logged, paired, variance = self._paired(ours * errors, theirs * (real - values), given is None)
-        least = _least_error(ours - paired * theirs[rows], ratios, errors)
-        variance += max(self._error(ours * errors - paired * (theirs * (real - values))[rows]), least) ** 2
+        terms = ours * errors - paired * (theirs * (real - values))[rows]
+        centred = terms - terms.mean()
+        error = max(self._error(terms), _least_error(ours - paired * theirs[rows], ratios, errors))
+        # The judged rows may lack a rare, large outcome that the others show.
+        spreads = [np.var((tilts * surprises)[some]) for some in (np.isin(self._watched, rows), slice(None))]
+        variance += error**2 * max(spreads[1] / (spreads[0] or np.inf), 1.0)
 
         probes = thinned(np.arange(VISITS), PROBES)
         every = np.vstack([self._outcomes(each, critic, visited[probes], acted[probes]) for each in self._ensembles])
@@ -139,6 +146,7 @@ class Judge:
             behaviour_estimate=float(level + logged[1]),
             claimed=float(modelled - level - logged[0] + paired * np.mean(theirs[rows] * errors)),
             error=float(np.sqrt(variance + np.var(slopes * missed) / len(missed))),
+            skew=float(np.sum(centred**3) / (np.sum(centred**2) ** 1.5 or 1.0)),
             covered=float(ratios.mean()),
             supported=float(trusted.mean() * (claims[0] / claims[1] if claims[1] else 1.0)),
             disagreement=run.horizon * float(np.abs(slopes).mean() * every.mean(axis=1).std(ddof=1)),
@@ -185,9 +193,14 @@ class Judge:
         """
         critic = baseline
         if rows is None or objective.is_curved(*self._range):
-            clone = self._study.network.model_copy(update={"random": True})
-            run, critic, missed = self._tried(clone, self._clone.astype(np.float64), starts, rng)
-            critic = critic.raised(missed.mean())
+            if objective not in self._cloned:
+                clone, own_rng = (
+                    self._study.network.model_copy(update={"random": True}),
+                    np.random.default_rng(self._seed),
+                )
+                run, critic, missed = self._tried(clone, self._clone.astype(np.float64), starts, own_rng)
+                self._cloned[objective] = run, critic.raised(missed.mean())
+            run, critic = self._cloned[objective]
         own, visits = critic(starts).clip(*self._range), np.zeros(len(self._log))
         slopes = self._slopes(objective, own, critic)
         level = float(np.mean(objective(own) + slopes * (baseline(starts) - own)))

@@ -6,12 +6,12 @@ from typing import Literal
 import numpy as np
 from scipy import stats
 
-from offce.common.arrays import discounted_sums
 from offce.logs.log import Log
 from offce.verdicts.gain import Gain
 from offce.verdicts.split import logged_visits
 
-MIN_EPISODES, MOST_HORIZONS = 20, 2.0
+MIN_EPISODES = 10
+SOON = 0.05  # endings in one horizon of the discount
 
 
 @dataclass(frozen=True)
@@ -48,10 +48,9 @@ class Effect:
 
 
 def has_whole_episodes(log: Log, gamma: float) -> bool:
-    """Whether most of them end by themselves, after several steps, and before the discount hides their ends."""
-    length = len(log) / log.episodes
-    ended = log.terminated.sum() >= max(MIN_EPISODES, log.episodes / 2)
-    return bool(ended and gamma and length > 1 and length * (1 - gamma) <= MOST_HORIZONS)
+    """Whether many end by themselves, after several steps, and soon enough for their length to be part of the gain."""
+    ending = log.terminated.mean()
+    return bool(gamma and log.terminated.sum() >= MIN_EPISODES and SOON * (1 - gamma) <= ending < 1)
 
 
 def cost_column(log: Log) -> str | None:
@@ -64,7 +63,7 @@ def effect_of(log: Log, gamma: float, plain: Gain, bound: float, confidence: flo
         firsts = np.roll(log.episode_ends, 1)
         steps, logged = (
             1.0,
-            discounted_sums(firsts.astype(np.float64), gamma, log.episode_ends) @ log.rewards / log.episodes,
+            logged_visits(log, gamma, firsts.astype(np.float64)) @ log.rewards / log.episodes,
         )
     else:
         steps, logged = float(logged_visits(log, gamma, np.ones(len(log))).mean()), log.rewards.mean()

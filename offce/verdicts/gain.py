@@ -30,7 +30,7 @@ class Gain:
                It is given the log's narrowness: the share of the actions' variance that the state explains;
                and, if the policy was made for the states that it leads to, the gain that it was found to have there
     faults     sentences on why no bound can be relied on; `notes` are others on how the estimate came about
-    values     makes the policy's predicted value in any state
+    values     makes the policy's predicted value in any state, where that can be had
     """
 
     estimate: float
@@ -41,7 +41,7 @@ class Gain:
     diagnostics: Callable[[float], dict[str, float]]
     faults: list[str]
     notes: list[str]
-    values: Callable[[], Values]
+    values: Callable[[], Values | None]
 
     @property
     def size(self) -> float:

@@ -10,6 +10,7 @@ from offce.common.arrays import thinned
 from offce.learn import Learner, Outcome
 from offce.logs.log import Log
 from offce.model.behaviour import with_propensities
+from offce.model.exploration import fixedness
 from offce.policies.policy import Policy
 from offce.task import Objective, Task
 from offce.verdicts.by_features import gain_by_features, linear_gain
@@ -31,6 +32,7 @@ class Halves:
 
     def __init__(self, task: Task, log: Log, learner: Learner, policy: Policy, rng: Generator) -> None:
         self._log, self._policy, self._rng = with_propensities(log), policy, rng
+        self._fixedness = fixedness(log)
         self._found = [
             (learner.learn(task, log.subset(seen), rng).curve[-1].policy, self._log.subset(~seen))
             for seen in halves_of(log, task.gamma)
@@ -39,7 +41,8 @@ class Halves:
     def gain(self, task: Task, changed: Callable[[Policy], Policy] = lambda policy: policy) -> Gain:
         """Of the policy, after a change that is made to each half's as well."""
         parts = [linear_gain(task, unseen, changed(policy), self._rng) for policy, unseen in self._found]
-        return gain_by_features(task, self._log, parts, linear_gain(task, self._log, changed(self._policy), self._rng))
+        own = linear_gain(task, self._log, changed(self._policy), self._rng)
+        return gain_by_features(task, self._log, parts, self._fixedness, own)
 
 
 def plain_task(task: Task, log: Log, whole_episodes: bool) -> Task:

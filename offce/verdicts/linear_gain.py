@@ -35,7 +35,7 @@ RARE = 0.02  # an action with less chance than this is one that the log hardly t
 
 @dataclass(frozen=True)
 class LinearGain:
-    """A bound is a function of its confidence. `values` are the policy's, at each of `states`."""
+    """A bound is a function of its confidence. `values` are the policy's, at each of `states`, if stable."""
 
     estimate: float
     behaviour_estimate: float
@@ -45,7 +45,7 @@ class LinearGain:
     check_bound: Callable[[float], float]
     diagnostics: dict[str, float]
     states: Floats
-    values: Floats
+    values: Floats | None
 
 
 def held_out_gain(task: Task, log: Log, policy: Policy, resamples: Resamples) -> LinearGain:
@@ -111,7 +111,7 @@ def held_out_gain(task: Task, log: Log, policy: Policy, resamples: Resamples) ->
         check_bound=partial(resamples.lower_bound, check, least_error=abs(factor) * least_error),
         diagnostics=diagnostics,
         states=log.states,
-        values=np.clip(at_rows @ solved[:, 0], *bounds),
+        values=np.clip(at_rows @ readings[0][1][:, 0], *bounds) if readings[0][0][0] else None,
     )
 
 

@@ -8,6 +8,7 @@ from offce.common.types import Flags, Floats
 from offce.logs.log import Log
 
 SMALLEST = 0.01  # of the rows
+SLACK = 0.004  # of a column's interquartile range: a threshold in fractions may be rounded by this much
 WORTHWHILE = 0.004  # a cut must explain this share of the variance
 
 
@@ -43,7 +44,8 @@ def regions_of(log: Log, targets: Floats, most: int, fitted: Flags | None = None
         if (test := int(tree.feature[node])) < 0:
             return [Region(tuple(words_for(limits)), rows)]
         values, low = columns[test] * 1.0, ranks[:, test] <= tree.threshold[node]
-        cut = _round_between(values[rows & low].max(), values[rows & ~low].min())
+        slack = SLACK * np.subtract(*np.quantile(values, [0.75, 0.25])) * ((values != values.round()).any())
+        cut = _round_between(values[rows & low].max(), values[rows & ~low].min(), slack)
         below = leaves(tree.children_left[node], limits | {(test, False): cut}, rows & low)
         return below + leaves(tree.children_right[node], limits | {(test, True): cut}, rows & ~low)
 
@@ -63,10 +65,7 @@ def regions_of(log: Log, targets: Floats, most: int, fitted: Flags | None = None
     return sorted(leaves(0, {}, np.ones(len(log), bool)), key=lambda region: -region.rows.sum())
 
 
-def _round_between(low: float, high: float) -> float:
-    """A short number from `low` up to `high`. It has up to three digits, or as many as tell the two apart in part."""
-    for digits in (1, 2, 3):
-        for number in (float(f"{each:.{digits}g}") for each in (low, (low + high) / 2)):
-            if low <= number < high:
-                return number
-    return float(f"{low:.{3 if abs(low) < 1000 else 7}g}")
+def _round_between(low: float, high: float, slack: float) -> float:
+    """The shortest number from `low` up to `high`, give or take the `slack`."""
+    shorter = (float(f"{each:.{digits}g}") for digits in range(1, 18) for each in (low, (low + high) / 2))
+    return next(number for number in shorter if low - slack <= number < high + slack)

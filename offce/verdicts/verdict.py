@@ -9,7 +9,7 @@ import numpy as np
 from offce.estimate.guards import value_range
 from offce.logs.log import Log
 from offce.policies.policy import Policy
-from offce.task import Task
+from offce.task import Objective, Task
 from offce.verdicts.advice import more_rows
 from offce.verdicts.effect import Effect, effect_of, has_whole_episodes
 from offce.verdicts.gain import Gain
@@ -55,10 +55,10 @@ class Verdict:
     def noting(self, *notes: str) -> "Verdict":
         return replace(self, reasons=[*self.reasons, *notes])
 
-    def withheld(self, reason: str) -> "Verdict":
-        """For a reason that no figure shows."""
+    def withheld(self, reason: str, bound: float) -> "Verdict":
+        """For a reason that no figure shows, with a `bound` that holds in spite of it."""
         effect = self.effect and replace(self.effect, low=np.nan)
-        bound, reasons = min(self.gain_lower_bound, 0.0), [reason, *self.reasons]
+        reasons = [reason, *self.reasons]
         return replace(self, verdict="inconclusive", gain_lower_bound=bound, reasons=reasons, effect=effect)
 
 
@@ -82,7 +82,7 @@ def verdict_of(
     task: Task, log: Log, gain: Gain, confidence: float, risk: float = 1.0, plain: Plain | None = None
 ) -> Verdict:
     """`risk` is this policy's share of the chance of error, where it was chosen among several by the same rows."""
-    strict, floor = 1 - (1 - confidence) * risk, no_bound(task, log)
+    strict, floor = 1 - (1 - confidence) * risk, no_bound(task.objective, log, task.gamma)
     bound = floor if gain.faults else max(gain.bound(strict), floor)
     notes = [*gain.faults, *gain.notes, *[ESTIMATED] * bool(log.action_labels and log.log_propensities is None)]
     figures = gain.diagnostics(strict) | {"standard_error": gain.error}
@@ -98,12 +98,14 @@ def verdict_of(
     counted = gain if as_given and not whole else plain(whole)
     low = np.nan if counted.faults else counted.bound(strict)
     verdict = replace(verdict, effect=effect_of(log, task.gamma, counted, low, confidence))
-    return verdict.withheld(NOT_OVERALL) if as_given and bound > 0 >= counted.size else verdict
+    return verdict.withheld(NOT_OVERALL, 0.0) if as_given and bound > 0 >= counted.size else verdict
 
 
 def unjudged(task: Task, log: Log, confidence: float, reason: str, *estimates: float) -> Verdict:
     estimate, behaviour = estimates or (np.nan, np.nan)
-    return Verdict("inconclusive", estimate, behaviour, no_bound(task, log), confidence, [reason], {})
+    return Verdict(
+        "inconclusive", estimate, behaviour, no_bound(task.objective, log, task.gamma), confidence, [reason], {}
+    )
 
 
 def too_short_verdict(task: Task, log: Log, confidence: float, parts: int, *estimates: float) -> Verdict:
@@ -118,7 +120,7 @@ def too_short_verdict(task: Task, log: Log, confidence: float, parts: int, *esti
     return replace(unjudged(task, log, confidence, reason, *estimates), advice=[advice])
 
 
-def no_bound(task: Task, log: Log) -> float:
+def no_bound(objective: Objective, log: Log, gamma: float) -> float:
     """The greatest loss that the logged rewards allow."""
-    scores = task.objective.scores_between(*value_range(log, task.gamma))
+    scores = objective.scores_between(*value_range(log, gamma))
     return 0.0 - float(np.ptp(scores)) if scores.size else -np.inf

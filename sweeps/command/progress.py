@@ -12,6 +12,8 @@ from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeEl
 
 from offce.common.progress import Stage
 
+QUIET_SECONDS = 5
+
 
 @contextmanager
 def progress_bar() -> Iterator[Callable[[str], None]]:
@@ -20,18 +22,32 @@ def progress_bar() -> Iterator[Callable[[str], None]]:
     columns = SpinnerColumn(), BarColumn(24), TimeElapsedColumn(), TextColumn("{task.description}", markup=False)
     bar = Progress(*columns, console=console, transient=True, disable=not console.is_terminal)
     task = bar.add_task("Starting", total=1.0)
-    started, said = time.monotonic(), set[str]()
+    lines = _Lines()
 
     def show(stage: str) -> None:
         if interrupted.is_set():
             raise KeyboardInterrupt
-        if not console.is_terminal and stage not in said:
-            said.add(stage)
-            print(f"{time.monotonic() - started:4.0f} s  {stage}", file=sys.stderr, flush=True)
+        if not console.is_terminal:
+            lines(stage)
         bar.update(task, description=stage, completed=stage.done if isinstance(stage, Stage) else 0)
 
     with _noting_ctrl_c() as interrupted, bar:
         yield show
+
+
+class _Lines:
+    """The first steps are held back for a moment, so that a fit that is refused says only why."""
+
+    def __init__(self) -> None:
+        self._started, self._printed = time.monotonic(), 0
+        self._times: dict[str, float] = {}
+
+    def __call__(self, stage: str) -> None:
+        self._times.setdefault(stage, seconds := time.monotonic() - self._started)
+        if len(self._times) > 2 or seconds > QUIET_SECONDS:
+            for words, begun in list(self._times.items())[self._printed :]:
+                print(f"{begun:4.0f} s  {words}", file=sys.stderr, flush=True)
+            self._printed = len(self._times)
 
 
 @contextmanager

@@ -29,6 +29,24 @@ def test_a_good_rule_is_told_from_a_bad_one():
         good.policy.save("never.json")
 
 
+def test_a_function_gets_flags_and_numbered_categories_as_the_table_had_them():
+    table = pd.DataFrame({"rain": RNG.random(1500) < 0.5, "zone": RNG.integers(3, size=1500), "action": SERVICE[:1500]})
+
+    def rule(states):
+        return np.where(~states.rain, states.zone == 2, False)
+
+    table["reward"] = 1.0 * (table.action == rule(table))
+    result = offce.evaluate(rule, table, gamma=0, state=["rain", "zone"], categorical="zone")
+    assert result.estimate == pytest.approx(1, abs=0.02)
+
+
+def test_a_gain_that_lies_in_the_length_of_episodes_is_told_for_each_episode():
+    careful = RNG.random(20_000) < 0.5
+    log = {"state": 0 * careful, "action": careful, "reward": 1 + 0 * careful}
+    result = offce.evaluate(lambda _: True, log | {"terminated": ~careful & (RNG.random(20_000) < 0.04)}, gamma=0.95)
+    assert (result.effect.per, result.effect.logged) == ("episode", pytest.approx(1 / (1 - 0.95 * 0.98), rel=0.05))
+
+
 def test_amounts_may_come_as_named_columns_in_any_order():
     def rule(states):
         return pd.DataFrame({"v": 0.0, "u": states.state / 2})
@@ -42,7 +60,7 @@ def test_actions_that_the_log_never_has_are_never_improved():
     log = VALVES.assign(u=VALVES.u.clip(-1, 1), reward=VALVES.u.clip(-1, 1))
     outside = offce.evaluate(lambda states: np.full(len(states), 1.5), log, gamma=0, action="u", state="state")
     for result in (beyond, outside):
-        assert result.verdict == "inconclusive"
+        assert (result.verdict, result.gain_lower_bound < -1) == ("inconclusive", True)
         assert "the log never has" in result.reasons[0]
 
 

@@ -31,9 +31,9 @@ SCORES = [Score(gain, gain, 0, 0, unit=10) for gain in (0, 1, 4, 9, 10)]  # two 
 def test_the_longest_step_that_unseen_rows_favour_is_handed_over(favoured, proven, sizes, chosen):
     def gain_of(place):
         bound, size = 1 if place in proven else -1, sizes[min(place, 1)]
-        return SimpleNamespace(favoured=lambda _: place in favoured, faults=[], bound=lambda _: bound, size=size)
+        return SimpleNamespace(faults=[], bound=lambda _: bound, size=size)
 
-    assert handed_over(SCORES, 2, 0.5, gain_of) == chosen
+    assert handed_over(SCORES, 2, favoured.__contains__, gain_of) == chosen
 
 
 def test_the_candidates_share_one_chance_of_error_whatever_the_unseen_rows_say():
@@ -73,7 +73,7 @@ def bandit(rows, lift):
 
 
 def test_the_rows_that_would_help_follow_from_the_gain_and_its_error():
-    result = offce.evaluate(lambda states: "b", bandit(1000, 0.06), gamma=0)
+    result = offce.evaluate(lambda states: "b", bandit(1000, 0.1), gamma=0)
     gain, error = result.estimate - result.behaviour_estimate, result.diagnostics["standard_error"]
     wanted = int(re.search(r"about ([\d,]+) more rows", result.advice[0])[1].replace(",", ""))
     assert result.verdict == "inconclusive"
@@ -95,5 +95,7 @@ def test_regions_say_which_rows_they_hold():
     log = offce.read_log(table.assign(action=[0, 1] * 450, reward=1, terminated=True), state=["x", "kind"])
     wanted = ((table.x > 10**9 + 49) & (table.kind == "b")).to_numpy()
     found = {str(region): region.rows for region in regions_of(log, wanted[:, None] * 1.0, 8)}
-    assert found["kind is b and x > 1000000049"].tolist() == wanted.tolist()
+    assert (
+        found.get("kind is b and x > 1000000049", found.get("x > 1000000049 and kind is b")).tolist() == wanted.tolist()
+    )
     assert np.sum(list(found.values()), axis=0).tolist() == [1] * 900

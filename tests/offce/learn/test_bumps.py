@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import gymnasium
 import numpy as np
 import pytest
@@ -26,7 +28,9 @@ def test_random_torques_teach_the_swing_up(env):
 
 def test_a_policy_that_only_wrong_features_favour_is_not_called_improved():
     log = gym.record("Pendulum-v1", 10_000, seed=5)
-    result = offce.fit(log, policy="linear", features="quadratic")
+    fitted = offce.fit(log, policy="linear", features="quadratic")
+    assert "only imitates" in fitted.choice
+    result = offce.evaluate(replace(fitted.candidate, origin=None), log, features="quadratic")
     assert result.diagnostics["lstd_gain"] > 100
     assert result.diagnostics["check_bound"] > 0
     assert gym.score("Pendulum-v1", result.policy, 10) < -1100

@@ -7,6 +7,7 @@ import pytest
 import offce
 from offce.common.arrays import discounted_sums
 from offce.model.ensemble import Study
+from offce.model.exploration import fixedness
 from offce.policies.rule import on_log, policy_of
 from offce.problems.pitfalls import Pitfall
 from offce.task import Objective
@@ -91,6 +92,13 @@ def test_drift_is_told_from_a_real_effect():
 def test_no_gain_is_claimed_where_only_a_pitfall_suggests_one(kind, rows):
     result = offce.fit(Pitfall(kind).record(rows, np.random.default_rng(0)), gamma=0.8, effort="quick")
     assert (result.verdict, result.gain_lower_bound <= 0) == ("inconclusive", True)
+
+
+@pytest.mark.parametrize("amounts", [False, True])
+def test_a_fixed_rule_is_told_from_one_that_varies(amounts):
+    fixed, varied = (Pitfall(kind, amounts).record(1500, np.random.default_rng(0)) for kind in ("thresholds", "none"))
+    assert (fixedness(fixed), fixedness(varied)) == (1, 0)
+    assert offce.fit(fixed, gamma=0.8).verdict == "inconclusive"
 
 
 def test_a_real_gain_in_amounts_is_recognised_and_its_bound_holds():
