@@ -1,6 +1,7 @@
 """What would help where a log does not prove a gain: more rows, or actions that it hardly tried."""
 
 import numpy as np
+from scipy import stats
 
 from offce.common.types import Floats
 from offce.logs.log import Log
@@ -16,11 +17,12 @@ HOPELESS = 100  # times the log's length
 def more_rows(log: Log, gain: Gain, confidence: float) -> str:
     """Only the part of the margin that is due to chance shrinks as the log grows."""
     figures = gain.diagnostics(confidence)
-    sure = gain.bound(0.5) + (figures["drift"] if 0 < figures["drift"] < gain.error / 2 else 0.0)  # so little is chance
     if not gain.size > 0:
         return "The unseen rows show no gain, so more rows of the same kind are unlikely to prove one."
     samples = figures.get("matching_samples", figures.get("effective_samples", np.inf))
-    by_chance = ((sure - gain.bound(confidence)) / sure) ** 2 if sure > 0 else np.inf
+    margins = stats.norm.ppf(confidence) * np.linspace(0.1, 1, 91)  # in standard errors
+    borne = [margin for margin in margins if gain.bound(float(stats.norm.cdf(margin))) > 0]
+    by_chance = (margins[-1] / max(borne)) ** 2 if borne else np.inf
     if not 1 <= (times := max(by_chance, FEWEST_TO_PROVE / max(samples, 1e-9))) < HOPELESS:
         return "More rows of the same kind are unlikely to prove this gain; log actions nearer to the policy's."
     wanted = float(f"{max(times - 1, 0.2) * len(log):.2g}")

@@ -53,7 +53,7 @@ def gain_by_model(parts: list[Corrected], fixedness: float) -> Gain:
         doubt = max(found.claimed + credit, 0.0) * np.hypot(NARROW * odds(narrowness), UNCOVERED * (1 - covered))
         trust = error**2 / (error**2 + doubt**2 + found.disagreement**2 or 1.0)
         margin = (FAVOUR + wariness(narrowness)) * error * (1 - trust) ** 0.5
-        likely = gain + credit + trust * (found.claimed - gain) - held_back
+        likely = gain + credit + trust * (found.claimed - found.overrated - gain) - held_back
         return bool(likely > margin and samples >= FEWEST_TO_FAVOUR and covered >= LEAST_TO_FAVOUR)
 
     faults = [NOT_FINITE] * (not np.isfinite(bound(0.9))) + [TOO_FEW.format(samples)] * (samples < FEWEST_TO_PROVE)

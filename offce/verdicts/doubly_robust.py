@@ -17,7 +17,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from offce.common.arrays import thinned
 from offce.common.types import Array, Flags, Floats, Ints
 from offce.estimate.critic import LOOK_AHEAD, Critic, critic_of
 from offce.estimate.guards import value_range
@@ -30,7 +29,9 @@ from offce.policies.base import PolicyClass
 from offce.policies.values import Values
 from offce.task import Objective
 from offce.verdicts.drift import drift_bias
+from offce.verdicts.noise import least_error, mean_error, mean_skew, pairing
 from offce.verdicts.split import blocks_of, horizon_of, logged_visits
+from offce.verdicts.tangents import Tangents
 
 BLOCKS, VISITS, PROBES, DRAWS = 30, 10_000, 1500, 2
 USUAL_HORIZON = 50
@@ -41,6 +42,7 @@ class Corrected:
     """One set of rows' figures, in the objective's units unless they are shares.
 
     claimed        the gain before it is corrected
+    overrated      how far all the rows, seen ones too, show that to be too high, as when training slights rare losses
     skew           of the estimate's error
     covered        the mean of w, which is 1 if the log has all that the policy meets
     supported      the same, with each place counted by how much the model gains there
@@ -52,6 +54,7 @@ class Corrected:
     estimate: float
     behaviour_estimate: float
     claimed: float
+    overrated: float
     error: float
     skew: float
     covered: float
@@ -103,73 +106,59 @@ class Judge:
         self, policy_class: PolicyClass, w: Floats, objective: Objective, whole_episodes: bool = False
     ) -> Corrected:
         """The objective is taken at its own start states, or else at every logged one or each episode's first."""
-        study, log, rows, rng = self._study, self._log, self._rows, np.random.default_rng(self._seed)
+        study, log, rows, watched = self._study, self._log, self._rows, self._watched
+        rng = np.random.default_rng(self._seed)
         counted = np.roll(log.episode_ends, 1) if whole_episodes else np.ones(len(log), bool)
         given = objective.start_states
         starts = study.states[counted] if given is None else single(study.network.features.units(given))
         run, critic, missed = self._tried(policy_class, w, starts, rng)
         at = run.places(VISITS)
-        visited, acted = run.states[at], run.actions[at]
-
+        ratios, trust = self._overlap.weights(policy_class, w, run.states[at], run.actions[at], rng)
         values, real = critic(study.states), log.rewards + self._gamma * ~log.terminated * critic(study.next_states)
-        errors = self._errors(critic, real, rows, DRAWS)
-        ratios, trust = self._overlap.weights(policy_class, w, visited, acted, rng)
-        tilts, surprises = (
-            self._overlap.tilts(policy_class, w, self._watched),
-            self._errors(critic, real, self._watched, 1),
-        )
-        plain = run.horizon * ratios / (ratios.mean() or 1.0)
-        shift = float(missed.mean() + np.mean(plain * errors))
-        critic, start_values = critic.raised(shift), (values[counted] if given is None else critic(starts)) + shift
+        errors, visits = self._errors(critic, real, rows, DRAWS), run.horizon * ratios / (ratios.mean() or 1.0)
 
-        slopes, carried = self._slopes(objective, critic(run.states[0]), critic), self._carried(objective, run, critic)
-        scores = [self._score(objective, start_values + side * self._error(plain * errors)) for side in (0, -2, 2)]
-        modelled, ours = scores[0] + np.mean(slopes * (missed - shift)), plain * carried
-        level, theirs = self._behaviour(
-            objective, critic.raised(-shift), starts, counted if given is None else None, rng
-        )
-        logged, paired, variance = self._paired(ours * errors, theirs * (real - values), given is None)
-        terms = ours * errors - paired * (theirs * (real - values))[rows]
-        centred = terms - terms.mean()
-        error = max(self._error(terms), _least_error(ours - paired * theirs[rows], ratios, errors))
+        # The policy. L is taken at values whose level is already corrected, and its slope weighs what is left.
+        shift, level_error = missed.mean() + np.mean(visits * errors), mean_error(visits * errors, self._blocks)
+        curve = Tangents(objective, critic.raised(shift), self._range)
+        slopes, ours = curve.slopes(run.states[0]), visits * curve.carried(run, at, study.states[rows])
+        start_values = shift + (values[counted] if given is None else critic(starts))
+        middle, below, above = (curve.score(start_values + side * level_error) for side in (0, -2, 2))
+        modelled = middle + np.mean(slopes * (missed - shift))
+
+        # The behaviour.
+        level, theirs = self._behaviour(objective, critic, starts, counted if given is None else None, rng)
+        earned = theirs * (real - values)
+        borrowed = earned[self._borrowed & (given is None)]
+        logged, paired, variance = pairing(ours * errors, earned[rows], self._blocks, borrowed)
+        overall = earned.mean() if len(borrowed) else logged
+
         # The judged rows may lack a rare, large outcome that the others show.
-        spreads = [np.var((tilts * surprises)[some]) for some in (np.isin(self._watched, rows), slice(None))]
-        variance += error**2 * max(spreads[1] / (spreads[0] or np.inf), 1.0)
+        tilts, surprises = self._overlap.tilts(policy_class, w, watched), self._errors(critic, real, watched, 1)
+        luck = np.var(tilts * surprises) / (np.var((tilts * surprises)[np.isin(watched, rows)]) or np.inf)
+        terms = ours * errors - paired * earned[rows]
+        error = max(mean_error(terms, self._blocks), least_error(ours - paired * theirs[rows], ratios, errors))
+        variance += error**2 * max(luck, 1.0) + np.var(slopes * missed) / len(missed)
 
-        probes = thinned(np.arange(VISITS), PROBES)
-        every = np.vstack([self._outcomes(each, critic, visited[probes], acted[probes]) for each in self._ensembles])
-        trusted = trust * ratios + 1e-30
+        probes, trusted = run.visits(PROBES), trust * ratios + 1e-30
+        every = np.vstack([self._outcomes(members, critic, *probes) for members in self._ensembles])
         near = study.states[rng.choice(rows, PROBES, p=trusted / trusted.sum())]
-        claims = [self._claimed(policy_class, w, critic, states, rng) for states in (near, visited[probes])]
+        in_the_log, in_all = (self._claimed(policy_class, w, critic, states, rng) for states in (near, probes[0]))
         return Corrected(
-            estimate=float(modelled + np.mean(ours * errors) + logged[1] - logged[0]),
-            behaviour_estimate=float(level + logged[1]),
-            claimed=float(modelled - level - logged[0] + paired * np.mean(theirs[rows] * errors)),
-            error=float(np.sqrt(variance + np.var(slopes * missed) / len(missed))),
-            skew=float(np.sum(centred**3) / (np.sum(centred**2) ** 1.5 or 1.0)),
+            estimate=float(modelled + np.mean(ours * errors) + overall - logged),
+            behaviour_estimate=float(level + overall),
+            claimed=float(modelled - level - logged + paired * np.mean(theirs[rows] * errors)),
+            overrated=max(-run.horizon * float(slopes.mean() * np.mean(tilts * surprises)), 0.0),
+            error=float(np.sqrt(variance)),
+            skew=mean_skew(terms),
             covered=float(ratios.mean()),
-            supported=float(trusted.mean() * (claims[0] / claims[1] if claims[1] else 1.0)),
+            supported=float(trusted.mean() * (in_the_log / in_all if in_all else 1.0)),
             disagreement=run.horizon * float(np.abs(slopes).mean() * every.mean(axis=1).std(ddof=1)),
             drift=run.horizon * drift_bias(tilts, slopes.mean() * surprises, self._history),
-            bend=max(scores[0] - (scores[1] + scores[2]) / 2, 0.0),
+            bend=max(middle - (below + above) / 2, 0.0),
             effective_samples=float(ratios.sum() ** 2 / (ratios @ ratios or 1.0)),
             blocks=float(self._blocks.max() + 1),
-            values=partial(critic.stored, study.network.features, *self._range),
+            values=partial(curve.critic.stored, study.network.features, *self._range),
         )
-
-    def _paired(self, ours: Floats, theirs: Floats, may_borrow: bool) -> tuple[tuple[float, float], float, float]:
-        """The mean of the behaviour's terms; the share of it that comes from the judged rows; the others' variance.
-
-        On the judged rows their noise may cancel the policy's, but the other rows are more. The mean is given twice:
-        with the shares that leave the least noise in the gain, and over all rows alike.
-        """
-        own, borrowed = theirs[self._rows], theirs[self._borrowed]
-        if not (may_borrow and len(borrowed)):
-            return (float(own.mean()),) * 2, 1.0, 0.0
-        variance = _mean_error(borrowed, np.arange(len(borrowed)) * 2 * BLOCKS // len(borrowed)) ** 2
-        together = (self._error(ours + own) ** 2 - self._error(ours - own) ** 2) / 4
-        share = float(np.clip((together + variance) / (self._error(own) ** 2 + variance or 1.0), 0.3, 1.0))
-        return (share * own.mean() + (1 - share) * borrowed.mean(), theirs.mean()), share, (1 - share) ** 2 * variance
 
     def _tried(
         self, policy_class: PolicyClass, w: Floats, starts: Array, rng: np.random.Generator
@@ -202,13 +191,15 @@ class Judge:
                 self._cloned[objective] = run, critic.raised(missed.mean())
             run, critic = self._cloned[objective]
         own, visits = critic(starts).clip(*self._range), np.zeros(len(self._log))
-        slopes = self._slopes(objective, own, critic)
+        curve = Tangents(objective, critic, self._range)
+        slopes = curve.slopes(starts)
         level = float(np.mean(objective(own) + slopes * (baseline(starts) - own)))
         if rows is not None:
             visits[rows] = slopes / rows.mean()
             return level, logged_visits(self._log, self._gamma, visits)
         ratios = self._overlap.of_states(run.visits(VISITS)[0], rng)
-        visits[self._rows] = run.horizon * ratios / ratios.mean() * self._carried(objective, run, critic)
+        carried = curve.carried(run, run.places(VISITS), self._study.states[self._rows])
+        visits[self._rows] = run.horizon * ratios / ratios.mean() * carried
         return level, visits
 
     def _claimed(
@@ -230,39 +221,6 @@ class Judge:
         steps = (outcomes(self._study, members, states, actions, rng, not draws) for _ in range(count))
         return np.mean([reward + self._gamma * (1 - end) * critic(state) for state, reward, end in steps], axis=0)
 
-    def _score(self, objective: Objective, values: Floats) -> float:
-        """A straight L is not clipped, since the critic's errors cancel only if they are all kept."""
-        return float(objective(values.clip(*self._range) if objective.is_curved(*self._range) else values).mean())
-
-    def _slopes(self, objective: Objective, values: Floats, critic: Critic) -> Floats:
-        """Over a span near the critic's own error, so that a jump in L shows."""
-        low, high = self._range if self._range[0] < self._range[1] else (-np.inf, np.inf)
-        below, above = ((values.clip(low, high) + side * 0.1 * critic.unit).clip(low, high) for side in (-1, 1))
-        return (objective(above) - objective(below)) / (above - below)
-
-    def _carried(self, objective: Objective, run: Rollouts, critic: Critic) -> Floats:
-        """For each judged row, L's slope at the starts that lead to it: a line through the slope where it is."""
-        step, rollout = run.places(VISITS)
-        states = run.states[0, rollout], run.states[step, rollout], self._study.states[self._rows]
-        at_starts, at_visits, at_rows = (self._slopes(objective, critic(each), critic) for each in states)
-        centred = at_visits - at_visits.mean()
-        rise = centred @ at_starts / (centred @ centred + 1e-6 * at_visits @ at_visits or 1.0)
-        return (at_starts.mean() + rise * (at_rows - at_visits.mean())).clip(at_starts.min(), at_starts.max())
-
-    def _error(self, terms: Floats) -> float:
-        return _mean_error(terms, self._blocks)
-
 
 def _stretches(rows: Ints, most: int) -> Ints:
     return rows[np.arange(len(rows)) * BLOCKS % len(rows) < most]
-
-
-def _mean_error(terms: Floats, blocks: Ints) -> float:
-    sums = np.bincount(blocks, terms - terms.mean())
-    return float(sums.std(ddof=1) * len(sums) ** 0.5 / len(terms))
-
-
-def _least_error(excess: Floats, ratios: Floats, errors: Floats) -> float:
-    """The few rows that weigh most may have been lucky. So their errors count as no smaller than their neighbours'."""
-    usual = np.sqrt(ratios) @ errors**2 / (np.sqrt(ratios).sum() or 1.0)
-    return float(np.sqrt(np.sum(excess**2 * np.where(ratios > 1, usual, errors**2))) / len(errors))

@@ -54,8 +54,9 @@ def regions_of(log: Log, targets: Floats, most: int, fitted: Flags | None = None
         for test in dict.fromkeys(test for test, _ in limits):
             (column, code), above, most = tests[test], limits.get((test, True)), limits.get((test, False))
             if code is not None:
-                word = (log.state_categories[column] or ())[code]
-                said.append(f"{names[column]} is {'not ' * (above is None)}{word}")
+                words = log.state_categories[column] or ()
+                other = words[1 - code] if len(words) == 2 else f"not {words[code]}"
+                said.append(f"{names[column]} is {other if above is None else words[code]}")
             elif above is not None and most is not None:
                 said.append(f"{above:.12g} < {names[column]} ≤ {most:.12g}")
             else:

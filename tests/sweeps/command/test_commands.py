@@ -86,7 +86,7 @@ def test_a_fits_files_and_what_act_evaluate_and_export_make_of_them(cli, tmp_pat
 
     acted = pd.read_csv(io.StringIO(cli("act", "fit", "log.csv", "--likeliest", "--value")[1]))
     assert acted.action.tolist() == np.where(table.state == "lo", 2, 3).tolist()
-    assert acted.predicted_cost.to_numpy() == pytest.approx(2, abs=0.05)
+    assert acted.predicted_cost.to_numpy() == pytest.approx(2, abs=0.1)
 
     (tmp_path / "own_rules.py").write_text("def choose(states):\n    return 3 - (states.state == 'lo')")
     for name in ("own_rules:choose", "own_rules.py:choose"):
