@@ -21,8 +21,8 @@ from offce.policies.policy import Policy
 from offce.task import Task
 from offce.verdicts.advice import choices, untried
 from offce.verdicts.gain import Gain
-from offce.verdicts.halves import RETURNED, Halves, plain_task, without_halves
-from offce.verdicts.verdict import CONFIDENCE, Verdict, verdict_of
+from offce.verdicts.halves import RETURNED, Halves, any_halves, plain_task, without_halves
+from offce.verdicts.verdict import Verdict, verdict_of
 
 # How far to go from the clone to the search's policy, with each step's share of the verdict's chance of error.
 STEPS = {1.0: 0.8, 0.5: 0.1, 0.25: 0.05, 0.0: 0.05}
@@ -49,7 +49,7 @@ def by_search(log: Log, request: Request, method: Method, rng: Generator, progre
 
     if outcome.stop_reason in RETURNED:
         choice = CLONE.format("the search found nothing better")
-    elif without_halves(task, log, outcome, CONFIDENCE):
+    elif not any_halves(log, task.gamma):
         choice = CLONE.format("the log is too short to test the search's candidate on")
     else:
         progress("Searching each half again, to judge it on the other", 0.6)
@@ -71,7 +71,9 @@ def by_search(log: Log, request: Request, method: Method, rng: Generator, progre
 
         unjudged = without_halves(task, log, outcome, confidence)
         if unjudged:
-            verdict = replace(unjudged, estimate=unjudged.behaviour_estimate)
+            verdict = (
+                unjudged if share == 1 else replace(unjudged, estimate=np.nan if share else unjudged.behaviour_estimate)
+            )
         else:
             assert gain
             verdict = verdict_of(task, log, gain, confidence, STEPS[share], plain)

@@ -30,6 +30,13 @@ def with_observed_frequencies(log: Log) -> Log:
     return replace(log, log_propensities=np.log(np.bincount(actions)[actions] / len(log)))
 
 
+def with_counted_chances(log: Log) -> Log:
+    """With each action's share of the visits to its state as its propensity."""
+    state, actions = distinct_rows(log.states)[1], log.actions.astype(np.int64)
+    counts = pair_counts(state, actions, state.max() + 1, len(log.action_labels or ()))
+    return replace(log, log_propensities=np.log(counts[state, actions] / counts.sum(axis=1)[state]))
+
+
 def with_propensities(log: Log) -> Log:
     """Estimate the propensities of labelled actions, if the log has none.
 

@@ -10,6 +10,7 @@ from offce.verdicts.gain import FEWEST_TO_PROVE, Gain
 from offce.verdicts.regions import regions_of
 
 ROWS, REGIONS, SHOWN = 20_000, 12, 3
+FEWEST = 100  # rows, in fewer of which an action may be absent by chance
 SELDOM = 0.03  # the share of a region's rows
 HOPELESS = 100  # times the log's length
 
@@ -17,7 +18,9 @@ HOPELESS = 100  # times the log's length
 def more_rows(log: Log, gain: Gain, confidence: float) -> str:
     """Only the part of the margin that is due to chance shrinks as the log grows."""
     figures = gain.diagnostics(confidence)
-    if not gain.size > 0:
+    if np.isnan(gain.size):
+        return "Use a performance function that is finite at every value that the rewards allow."
+    if gain.size <= 0:
         return "The unseen rows show no gain, so more rows of the same kind are unlikely to prove one."
     samples = figures.get("matching_samples", figures.get("effective_samples", np.inf))
     margins = stats.norm.ppf(confidence) * np.linspace(0.1, 1, 91)  # in standard errors
@@ -39,6 +42,7 @@ def untried(log: Log, policy: Policy, who: str) -> list[str]:
     found = [
         f"Where {region}, {who} {what}." if region.conditions else f"Overall, {who} {what}."
         for region in regions_of(log, np.hstack([ours / unit, logged / unit]), REGIONS)
+        if region.rows.sum() >= FEWEST
         for what in _lacking(log, policy, ours[region.rows], logged[region.rows])
     ]
     return found[:SHOWN] + ["Trying such actions now and then would help."] * bool(found)

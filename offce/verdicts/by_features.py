@@ -29,13 +29,14 @@ from offce.verdicts.gain import (
     NOT_FINITE,
     TOO_FEW,
     Gain,
+    odds,
     wariness,
 )
 from offce.verdicts.linear_gain import LinearGain, held_out_gain
-from offce.verdicts.split import MAX_BLOCKS, blocks_of, too_short
+from offce.verdicts.split import MAX_BLOCKS, MIN_BLOCKS, blocks_of, shortened, too_short
 
 BIAS_ALLOWANCE = 0.3  # of a bound's size is held back for the features' bias, which no bootstrap sees
-LEANING = 0.4  # standard errors
+LEANING, RULED_OUT = 0.4, 2.0  # standard errors
 MEAN_RATIO_RANGE = 0.7, 1.5
 MOST_OUTSIDE = 0.5  # of continuous actions, which have no ratios to show a lack of data
 MAX_NUMBERS = 4_000_000  # held-out rows times features
@@ -52,7 +53,8 @@ def linear_gain(task: Task, log: Log, policy: Policy, rng: Generator) -> LinearG
     wide = 4 if is_one_hot(features) else features.size * (1 if log.action_labels else 3)  # a table is sparse
     log = log.sample(MAX_NUMBERS // wide)
     with np.errstate(all="ignore"):
-        return held_out_gain(task, log, policy, Resamples.of(blocks_of(log, task.gamma, MAX_BLOCKS), rng))
+        gamma = shortened(log, task.gamma, 2 * MIN_BLOCKS) if too_short(log, task.gamma) else task.gamma
+        return held_out_gain(task, log, policy, Resamples.of(blocks_of(log, gamma, MAX_BLOCKS), rng))
 
 
 def linear_diagnostics(task: Task, log: Log, policy: Policy, rng: Generator, confidence: float) -> dict[str, float]:
@@ -112,7 +114,15 @@ def gain_by_features(
     samples = figures.get("effective_samples", np.inf)
 
     def favoured(narrowness: float, own_gain: float | None) -> bool:
-        """One estimate must show a gain, and all the others must lean the same way."""
+        """One estimate must show a gain, and all the others must lean the same way.
+
+        In a large table both are too noisy, so it is enough that counts show a gain and LSTD does not rule one out.
+        """
+        if counted := [part.by_counts for part in parts if part.by_counts]:
+            gains, errors = zip(*counted, strict=True)
+            shown = sum(gains) > min(LEANING + odds(narrowness), 2 * FAVOUR) * math.hypot(*errors)
+            if shown and estimate - behaviour > -RULED_OUT * error:
+                return True
         sure, leaning = (bounds(stats.norm.cdf(least + 2 * wariness(narrowness))) for least in (FAVOUR, LEANING))
         credit = 0.0 if own_gain is None else max(own_gain - whole.estimate + whole.behaviour_estimate, 0.0)
         return not faults and samples >= FEWEST_TO_FAVOUR and min(max(sure[:2]), *leaning) + credit > held_back

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.random import Generator
 
 from offce.common.arrays import thinned
+from offce.common.types import Flags
 from offce.learn import Learner, Outcome
 from offce.logs.log import Log
 from offce.model.behaviour import with_propensities
@@ -15,7 +16,7 @@ from offce.policies.policy import Policy
 from offce.task import Objective, Task
 from offce.verdicts.by_features import gain_by_features, linear_gain
 from offce.verdicts.gain import Gain
-from offce.verdicts.split import halves_of
+from offce.verdicts.split import STRETCHES, halves_of, shortened
 from offce.verdicts.verdict import Verdict, too_short_verdict, unjudged, verdict_of
 
 MAX_STARTS = 2000
@@ -35,7 +36,7 @@ class Halves:
         self._fixedness = fixedness(log)
         self._found = [
             (learner.learn(task, log.subset(seen), rng).curve[-1].policy, self._log.subset(~seen))
-            for seen in halves_of(log, task.gamma)
+            for seen in any_halves(log, task.gamma)
         ]
 
     def gain(self, task: Task, changed: Callable[[Policy], Policy] = lambda policy: policy) -> Gain:
@@ -43,6 +44,11 @@ class Halves:
         parts = [linear_gain(task, unseen, changed(policy), self._rng) for policy, unseen in self._found]
         own = linear_gain(task, self._log, changed(self._policy), self._rng)
         return gain_by_features(task, self._log, parts, self._fixedness, own)
+
+
+def any_halves(log: Log, gamma: float) -> list[Flags]:
+    """Those that a verdict needs; or else rougher ones, which can still tell whether to hand a policy over."""
+    return halves_of(log, gamma) or halves_of(log, shortened(log, gamma, 2 * STRETCHES))
 
 
 def plain_task(task: Task, log: Log, whole_episodes: bool) -> Task:

@@ -19,7 +19,8 @@ from offce.common.types import Floats
 from offce.estimate.guards import TINY, value_range
 from offce.estimate.state_effects import state_effects
 from offce.logs.log import Log
-from offce.policies.features import FeatureMap, Lookup, OneHot
+from offce.model.behaviour import with_counted_chances
+from offce.policies.features import FeatureMap, Lookup, OneHot, is_one_hot
 from offce.policies.policy import Policy
 from offce.task import Task
 from offce.verdicts.bootstrap import Matrix, Resamples
@@ -43,6 +44,7 @@ class LinearGain:
     main_bound: Callable[[float], float]
     check: float
     check_bound: Callable[[float], float]
+    by_counts: tuple[float, float] | None  # for a table: the first-order gain from one step, and its standard error
     diagnostics: dict[str, float]
     states: Floats
     values: Floats | None
@@ -100,7 +102,13 @@ def held_out_gain(task: Task, log: Log, policy: Policy, resamples: Resamples) ->
     after, rise = objective(target), np.mean(np.clip(target[:, 0], *bounds) - np.clip(counted @ x[:, 0], *bounds))
     factor = horizon * (after[0] - before[0]) / rise if rise else 0.0
     check = factor * advantage
-    diagnostics["drift"] = drift_bias(tilts, factor * (log.rewards - effects + (gamma * there - here) @ x[:, 0]))
+    one_step = factor * (log.rewards - effects + (gamma * there - here) @ x[:, 0])
+    diagnostics["drift"] = drift_bias(tilts, one_step)
+    by_counts = None
+    if log.action_labels and is_one_hot(feature_map):
+        tilts = _ratios(with_counted_chances(log), policy, policy.recoded(log.states, task.state_categories))[0] - 1
+        error = np.sqrt(np.mean(tilts**2) * one_step.var() / len(log))
+        by_counts = float(np.mean(tilts * one_step) - max(drift_bias(tilts, one_step) - error, 0.0)), float(error)
     misfit = abs(factor) * diagnostics.get("misfit", 0.0)
     return LinearGain(
         estimate=float(after[0]),
@@ -109,6 +117,7 @@ def held_out_gain(task: Task, log: Log, policy: Policy, resamples: Resamples) ->
         main_bound=lambda confidence: resamples.lower_bound(after - before, confidence) - misfit,
         check=float(check[0]),
         check_bound=partial(resamples.lower_bound, check, least_error=abs(factor) * least_error),
+        by_counts=by_counts,
         diagnostics=diagnostics,
         states=log.states,
         values=np.clip(at_rows @ readings[0][1][:, 0], *bounds) if readings[0][0][0] else None,

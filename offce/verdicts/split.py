@@ -18,10 +18,15 @@ def halves_of(log: Log, gamma: float) -> list[Flags]:
     return [] if first.all() or any(too_short(log.subset(half), gamma) for half in (first, ~first)) else [first, ~first]
 
 
+def shortened(log: Log, gamma: float, count: int) -> float:
+    """A discount whose horizon fits into the log so many times. It is only for cutting a short log into blocks."""
+    return min(gamma, 1 - count / len(log))
+
+
 def seen_rows(log: Log, gamma: float) -> Flags:
     """Seven of every ten stretches, to make candidates from. The rest choose among them, and judge the one chosen."""
     stretches = 2 * STRETCHES
-    return ~np.isin(blocks_of(log, min(gamma, 1 - stretches / len(log)), stretches) % 10, (2, 5, 8))
+    return ~np.isin(blocks_of(log, shortened(log, gamma, stretches), stretches) % 10, (2, 5, 8))
 
 
 def horizon_of(log: Log, gamma: float) -> float:

@@ -1,11 +1,13 @@
 """Which policy is handed over, and what is said when none is proven."""
 
 import re
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 import pytest
+from toys import SmallMDP
 
 import offce
 from offce.fitting.choice import handed_over, risks
@@ -72,6 +74,20 @@ def bandit(rows, lift):
     return pd.DataFrame({"state": 0, "action": action, "reward": lift * (action == "b") + rng.normal(size=rows)})
 
 
+def test_a_log_too_short_for_a_verdict_still_gives_a_plainly_better_policy():
+    result = offce.fit(bandit(600, 3), gamma=0.99)
+    assert (result.verdict, result.policy.act([0]).tolist()) == ("inconclusive", ["b"])
+    assert "needs at least about 1,500 more rows" in result.advice[0]
+
+
+def test_rare_losses_that_training_slights_keep_a_policy_back():
+    rng = np.random.default_rng(0)
+    risky = rng.random(6000) < 0.5
+    reward = risky * np.where(rng.random(6000) < 0.003, -300, 0.5) + rng.normal(0, 0.1, 6000)
+    result = offce.fit({"state": rng.normal(size=6000), "action": risky, "reward": reward}, gamma=0, effort="quick")
+    assert result.policy.act(rng.normal(size=2000), 0).mean() < 0.6  # the risk's mean is -0.4
+
+
 def test_the_rows_that_would_help_follow_from_the_gain_and_its_error():
     result = offce.evaluate(lambda states: "b", bandit(1000, 0.1), gamma=0)
     gain, error = result.estimate - result.behaviour_estimate, result.diagnostics["standard_error"]
@@ -99,3 +115,16 @@ def test_regions_say_which_rows_they_hold():
         found.get("kind is b and x > 1000000049", found.get("x > 1000000049 and kind is b")).tolist() == wanted.tolist()
     )
     assert np.sum(list(found.values()), axis=0).tolist() == [1] * 900
+
+
+def test_a_table_logged_near_its_best_is_not_made_worse():
+    losses = []
+    for instance in range(6):
+        problem = SmallMDP(instance, 30, 0.8)
+        best = problem.optimal_action_values
+        w = 2 * ((best - best.mean(axis=1, keepdims=True)) / np.abs(np.diff(best)).mean()).T.ravel()
+        log = replace(problem.simulate(w, 3000, np.random.default_rng(instance)), log_propensities=None)
+        result, logged = offce.fit(log, gamma=0.8), problem.value(problem.task.policy(w)).mean()
+        losses.append([logged - problem.value(each).mean() for each in (result.policy, result.candidate)])
+    saved, boldest = np.max(losses, axis=0)
+    assert saved < 0.2 * boldest
