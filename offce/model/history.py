@@ -11,6 +11,7 @@ from offce.policies.lags import Lags, ages_of, steps_of
 LONGEST, MAX_LAGGED = 8, 120  # steps, and columns that they add
 MIN_ROWS, BENDS = 1000, 400
 MATTERS, ENOUGH = 0.15, 0.97  # a fall in the log of a column's squared error, and a share of the greatest fall
+LARGE_EFFECT, SURE, LEAST_FREE = 0.3, 8.0, 0.02  # in standard deviations and errors; a share of an action's variance
 NEGLIGIBLE = 0.02  # an error this small beside the variance of a column's change is not worth explaining
 
 
@@ -49,12 +50,27 @@ def steps_needed(log: Log) -> int:
         _errors(np.hstack([line, some]), outcomes, np.ones(len(rows), bool)) for some in (bends[:, ::4], bends)
     )
     curved = np.log((rough.var(axis=0) + NEGLIGIBLE) / (left.var(axis=0) + NEGLIGIBLE))
+    actions = _standardised(np.hstack([steps_of(log)[rows - 1 - lag, log.states.shape[1] :] for lag in range(longest)]))
+    delays = _acting_late(_errors(np.hstack([line, bends]), actions, np.ones(len(rows), bool)), left)
     left = left.clip(*np.quantile(left, [0.005, 0.995], axis=0))  # a few jumps would hide everything else
     inputs = (np.hstack([line, earlier[:, : steps * each]]) for steps in range(longest + 1))
     errors = np.array([(_errors(given, left, seen)[~seen] ** 2).mean(axis=0) for given in inputs]) + NEGLIGIBLE
     explained = np.log(errors[0] / errors)
     helped = explained[:, explained.max(axis=0) > MATTERS + 2 * curved].sum(axis=1)
-    return int(np.argmax(helped >= ENOUGH * helped.max()))
+    latest = np.flatnonzero(delays.reshape(longest, -1).any(axis=1)).max(initial=-1) + 1
+    return int(max(np.argmax(helped >= ENOUGH * helped.max()), latest))
+
+
+def _acting_late(actions: Floats, outcomes: Floats) -> Flags:
+    """Which earlier actions have a large effect of their own. Both are what the present step leaves unexplained.
+
+    A steady rule's last action can nearly be told from the state, so it hardly lowers the error, however much it does.
+    """
+    inverse = np.linalg.inv(actions.T @ actions + 1e-6 * len(actions) * np.eye(actions.shape[1]))
+    pulls = actions @ inverse
+    effects, errors = pulls.T @ outcomes, np.sqrt((pulls**2).T @ outcomes**2)
+    varied = len(actions) * inverse.diagonal() < 1 / LEAST_FREE
+    return varied & ((np.abs(effects) > LARGE_EFFECT) & (np.abs(effects) > SURE * errors)).any(axis=1)
 
 
 def _standardised(columns: Floats) -> Floats:
