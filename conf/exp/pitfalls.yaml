@@ -5,7 +5,7 @@ defaults:
 algos: [offce_model]
 verdicts: [offce_model]
 seed: 5000
-seeds: 25
+seeds: 12
 grid:
   problem.kind: [thresholds, drift, slow_state, heavy_tails]
   problem.amounts: [false, true]
