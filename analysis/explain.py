@@ -14,6 +14,7 @@ from offce.verdicts.regions import Region, regions_of
 
 RULES, DIFFERENCES, COLUMNS, SHUFFLED = 8, 5, 8, 2000
 MANY_LABELS = 8  # more labels than this that are numbers are told as an amount
+FEWEST = 10  # rows that confirm a difference
 NOTABLE = 0.15  # a difference in a chance, or in standard deviations of an amount
 
 
@@ -52,10 +53,12 @@ class Explanation:
         return self._table(regions, {"the policy": self.ours}), fidelity
 
     def differences(self) -> pd.DataFrame:
-        """The regions in which it departs most from the log, by size times frequency."""
-        apart = (self.ours - self.logged) / self._unit
+        """The regions in which it departs most from the log, by size times frequency. Other rows confirm each."""
+        apart, drawn = (self.ours - self.logged) / self._unit, alternate_stretches(len(self.log))
         sizes = [
-            (region, np.abs(apart[region.rows].mean(axis=0)).max()) for region in regions_of(self.log, apart, RULES)
+            (region, np.max(np.abs(some.mean(axis=0)) - 2 * some.std(axis=0) / len(some) ** 0.5))
+            for region in regions_of(self.log, apart, RULES, drawn)
+            if len(some := apart[region.rows & ~drawn]) >= FEWEST
         ]
         sizes.sort(key=lambda each: -each[1] * each[0].rows.sum())
         regions = [region for region, size in sizes if size > NOTABLE][:DIFFERENCES]

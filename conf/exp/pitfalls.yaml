@@ -16,4 +16,3 @@ report:
     No action has any effect here, so every verdict of improved is false. offce_model is what `offce fit` runs: the
     search on the two shorter logs, and a model on the longest.
   metric: improved
-  figures: [bounds]

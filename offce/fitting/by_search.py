@@ -19,7 +19,7 @@ from offce.policies.features import Lookup
 from offce.policies.for_log import is_tabular
 from offce.policies.policy import Policy
 from offce.task import Task
-from offce.verdicts.advice import choices, untried
+from offce.verdicts.advice import choices, for_bolder, untried
 from offce.verdicts.gain import Gain
 from offce.verdicts.halves import RETURNED, Halves, any_halves, plain_task, without_halves
 from offce.verdicts.verdict import Verdict, verdict_of
@@ -77,6 +77,8 @@ def by_search(log: Log, request: Request, method: Method, rng: Generator, progre
         else:
             assert gain
             verdict = verdict_of(task, log, gain, confidence, STEPS[share], plain)
+            if verdict.advice and not share:
+                verdict = replace(verdict, advice=for_bolder(log, halves.gain(task), confidence))
         if verdict.verdict == "inconclusive":
             verdict = replace(verdict, advice=verdict.advice + untried(log, candidate, "the candidate"))
         asked = method.evaluator != "auto" or method.weighting == "target" or bool(method.budget)

@@ -19,7 +19,7 @@ from offce.logs.log import Log
 from offce.model.exploration import fixedness
 from offce.policies.policy import Policy
 from offce.task import Objective
-from offce.verdicts.advice import untried
+from offce.verdicts.advice import for_bolder, untried
 from offce.verdicts.by_features import linear_diagnostics
 from offce.verdicts.by_model import gain_by_model
 from offce.verdicts.gain import Gain
@@ -72,6 +72,10 @@ def in_a_model(log: Log, request: Request, method: Method, rng: Generator, progr
             unseen = log.subset(~seen).sample(models.effort.tested_rows)
             figures = linear_diagnostics(task, unseen, policy, rng, 1 - (1 - confidence) * risk)
             verdict = replace(verdict, diagnostics=figures | verdict.diagnostics)
+            if verdict.advice and place < contest.clones <= wanted:
+                verdict = replace(
+                    verdict, advice=for_bolder(log, gain_of(wanted), 1 - (1 - confidence) * risks(scores)[wanted])
+                )
         if verdict.verdict == "inconclusive":
             who = "the policy" if (wanted or bold) == place else "a bolder candidate"
             verdict = replace(verdict, advice=verdict.advice + untried(log, policies[wanted or bold], who))

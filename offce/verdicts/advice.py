@@ -34,14 +34,20 @@ def more_rows(log: Log, gain: Gain, confidence: float) -> str:
     )
 
 
+def for_bolder(log: Log, gain: Gain, confidence: float) -> list[str]:
+    """Where a safer policy was handed over, it is the bolder one that more rows could prove."""
+    return [f"As for the bolder candidate: {(words := more_rows(log, gain, confidence))[0].lower()}{words[1:]}"]
+
+
 def untried(log: Log, policy: Policy, who: str) -> list[str]:
     """The commonest kinds of state in which the policy does what the log hardly did. Both have the same columns."""
     log = log.sample(ROWS)
     ours, logged = choices(policy, log)
     unit = 1.0 if log.action_labels else logged.std(axis=0) + 1e-300
+    regions = regions_of(log, np.hstack([ours / unit, logged / unit]), REGIONS)
     found = [
         f"Where {region}, {who} {what}." if region.conditions else f"Overall, {who} {what}."
-        for region in regions_of(log, np.hstack([ours / unit, logged / unit]), REGIONS)
+        for region in sorted(regions, key=lambda region: -region.rows.sum())
         if region.rows.sum() >= FEWEST
         for what in _lacking(log, policy, ours[region.rows], logged[region.rows])
     ]

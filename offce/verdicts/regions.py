@@ -24,7 +24,7 @@ class Region:
 
 
 def regions_of(log: Log, targets: Floats, most: int, fitted: Flags | None = None) -> list[Region]:
-    """Within each, the targets (rows, k) are much alike, as far as the rows `fitted` show. The largest comes first."""
+    """Within each, the targets (rows, k) are much alike, as far as the rows `fitted` show."""
     from sklearn.tree import DecisionTreeRegressor  # slow to import, and most logs never need it
 
     names = log.state_names or [f"state_{place}" for place in range(log.states.shape[1])]
@@ -63,7 +63,7 @@ def regions_of(log: Log, targets: Floats, most: int, fitted: Flags | None = None
                 said.append(f"{names[column]} ≤ {most:.12g}" if above is None else f"{names[column]} > {above:.12g}")
         return said
 
-    return sorted(leaves(0, {}, np.ones(len(log), bool)), key=lambda region: -region.rows.sum())
+    return leaves(0, {}, np.ones(len(log), bool))
 
 
 def _round_between(low: float, high: float, slack: float) -> float:

@@ -66,6 +66,7 @@ def test_an_experts_log_keeps_its_worth_although_the_boldest_candidate_loses(nam
     assert boldest < -0.1 < saved
     assert result.candidate.origin.evidence == "unproven"
     assert "favour" in result.choice
+    assert result.advice[0].startswith("As for the bolder candidate")
 
 
 def bandit(rows, lift):
