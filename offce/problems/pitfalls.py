@@ -14,12 +14,12 @@ from offce.fitting.kinds import kinds_for
 from offce.fitting.tasks import task_of
 from offce.logs.log import Log
 from offce.policies.policy import Policy
-from offce.problems.base import Simulated, Truth, acting
+from offce.problems.base import Discount, Simulated, Truth, acting
 from offce.task import Task
 
 Kind = Literal["none", "thresholds", "drift", "slow_state", "heavy_tails"]
-GAMMA, MEMORY, SLOW = 0.8, 0.7, 0.99
-RUNS, STEPS = 20_000, 30
+MEMORY, SLOW = 0.7, 0.99
+RUNS, SETTLING, HORIZONS = 20_000, 30, 6
 LABELS = "down", "hold", "up"
 
 
@@ -34,11 +34,13 @@ class Pitfall(Simulated):
     The objective is the mean value over the logged rule's states, as in a verdict.
     """
 
-    def __init__(self, kind: Kind = "none", amounts: bool = False, effect: NonNegative = 0.0) -> None:
-        self._kind, self._amounts, self._effect = kind, amounts, effect
+    def __init__(
+        self, kind: Kind = "none", amounts: bool = False, effect: NonNegative = 0.0, gamma: Discount = 0.8
+    ) -> None:
+        self._kind, self._amounts, self._effect, self._gamma = kind, amounts, effect, gamma
 
     def task_for(self, log: Log) -> Task:
-        request = Request(GAMMA, "identity", "visited", "auto", "auto")
+        request = Request(self._gamma, "identity", "visited", "auto", "auto")
         return task_of(log, request, kinds_for(log, request))
 
     def record(self, length: int, rng: Generator) -> Log:
@@ -68,11 +70,11 @@ class Pitfall(Simulated):
     def _truth_of(self, push: Callable[[Floats], Array]) -> Truth:
         rng, value = np.random.default_rng(0), 0.0
         states = rng.standard_normal((RUNS, 3))
-        for _ in range(STEPS):
+        for _ in range(SETTLING):
             states = self._next(states, self._usual(states, self._some_hidden(rng), rng), rng)
-        for step in range(STEPS):
+        for step in range(round(HORIZONS / (1 - self._gamma))):
             pushes = push(states)
-            value += GAMMA**step * float(self._reward(states, pushes).mean())
+            value += self._gamma**step * float(self._reward(states, pushes).mean())
             states = self._next(states, pushes, rng)
         return Truth(value, value)
 

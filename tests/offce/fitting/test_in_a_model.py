@@ -116,7 +116,7 @@ def test_gamma_1_when_the_held_out_rows_hold_no_ending():
     rng = np.random.default_rng(0)
     log = {"state": rng.normal(size=2000), "action": rng.integers(2, size=2000), "terminated": np.arange(2000) == 1999}
     result = offce.fit(log | {"reward": log["action"]}, gamma=1, effort="quick")
-    assert result.policy.act([-1, 0, 1]).tolist() == [1, 1, 1]
+    assert (result.verdict, result.candidate.act([-1, 0, 1]).tolist()) == ("inconclusive", [1, 1, 1])
 
 
 @pytest.mark.parametrize(

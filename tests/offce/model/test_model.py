@@ -75,7 +75,7 @@ def test_a_rollout_is_compared_with_the_log_only_as_far_as_that_goes():
     table = {"state": range(4), "next_state": range(1, 5), "action": [0, 1, 0, 1], "reward": [1, 2, 3, 4]}
     log = offce.read_log(table | {"terminated": [0, 1, 0, 0]})
     ones = np.ones((3, 2))
-    rollouts = Rollouts(None, None, 4 * ones, 0 * ones, 0 * ones, np.array([[1], [0.5], [0.25]]) * ones)
+    rollouts = Rollouts(None, None, 4 * ones, 0 * ones, 0 * ones, np.array([[1], [0.5], [0.25]]) * ones, None)
     assert rollouts.errors(log, np.array([0, 2]), 0.5).tolist() == [7 - (1 + 1), 6 - (3 + 2)]
 
 
