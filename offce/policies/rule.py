@@ -45,10 +45,15 @@ class Fixed(PolicyClass):
         )
 
 
+def same_labels(policy: Policy, log: Log) -> Floats:
+    """(the policy's labels, the log's): 1 where they are the same."""
+    return np.array([[own == label for label in log.action_labels or ()] for own in policy.actions or ()], np.float64)
+
+
 def on_log(policy: Policy, log: Log) -> Fixed:
     """For the log's states, of which it reads the first columns. Labels that the log lacks are left out."""
     policy_class, width = policy.policy_class, policy.width
-    alike = np.array([[own == label for label in log.action_labels or ()] for own in policy.actions or ()], np.float64)
+    alike = same_labels(policy, log)
 
     def choose(states: Floats) -> Any:
         own = log.state_categories[:width]

@@ -6,6 +6,7 @@ from scipy import stats
 from offce.common.types import Floats
 from offce.logs.log import Log
 from offce.policies.policy import Policy
+from offce.policies.rule import same_labels
 from offce.verdicts.gain import FEWEST_TO_PROVE, Gain
 from offce.verdicts.regions import regions_of
 
@@ -59,8 +60,7 @@ def choices(policy: Policy, log: Log) -> tuple[Floats, Floats]:
     states = policy.recoded(log.states, log.state_categories)
     if policy.actions is None:
         return policy.policy_class.normal(policy.w, states)[0], np.asarray(log.actions, np.float64)
-    alike = np.array([[label == own for own in policy.actions] for label in log.action_labels or ()], np.float64)
-    return policy.policy_class.probabilities(policy.w, states), alike[log.actions.astype(np.int64)]
+    return policy.policy_class.probabilities(policy.w, states), same_labels(policy, log).T[log.actions.astype(np.int64)]
 
 
 def _lacking(log: Log, policy: Policy, ours: Floats, logged: Floats) -> list[str]:

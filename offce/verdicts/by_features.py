@@ -21,15 +21,13 @@ from offce.task import Task
 from offce.verdicts.bootstrap import Resamples
 from offce.verdicts.continuous_gain import MAX_TERMS, action_terms
 from offce.verdicts.gain import (
-    DRIFTS,
     FAVOUR,
     FEWEST_TO_FAVOUR,
-    FEWEST_TO_PROVE,
-    FIXED,
     NOT_FINITE,
-    TOO_FEW,
     Gain,
+    cautions,
     odds,
+    too_few,
     wariness,
 )
 from offce.verdicts.linear_gain import LinearGain, held_out_gain
@@ -134,10 +132,8 @@ def gain_by_features(
         bound=bound,
         favoured=favoured,
         diagnostics=lambda level: figures | dict(zip(("lstd_bound", "check_bound"), bounds(level), strict=False)),
-        faults=faults + [TOO_FEW.format(samples)] * (samples < FEWEST_TO_PROVE),
-        notes=_notes(log, figures)
-        + [FIXED.format(fixedness)] * (fixedness > 0.25 and estimate > behaviour)
-        + [DRIFTS.format(drift)] * (drift > max(error, (estimate - behaviour) / 4)),
+        faults=faults + too_few(samples),
+        notes=_notes(log, figures) + cautions(estimate - behaviour, error, fixedness, drift),
         values=lambda: (
             None
             if whole.values is None

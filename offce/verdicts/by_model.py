@@ -7,15 +7,13 @@ from scipy import stats
 
 from offce.verdicts.doubly_robust import Corrected
 from offce.verdicts.gain import (
-    DRIFTS,
     FAVOUR,
     FEWEST_TO_FAVOUR,
-    FEWEST_TO_PROVE,
-    FIXED,
     NOT_FINITE,
-    TOO_FEW,
     Gain,
+    cautions,
     odds,
+    too_few,
     wariness,
 )
 
@@ -56,15 +54,14 @@ def gain_by_model(parts: list[Corrected], fixedness: float) -> Gain:
         likely = gain + credit + trust * (found.claimed - found.overrated - gain) - held_back
         return bool(likely > margin and samples >= FEWEST_TO_FAVOUR and covered >= LEAST_TO_FAVOUR)
 
-    faults = [NOT_FINITE] * (not np.isfinite(bound(0.9))) + [TOO_FEW.format(samples)] * (samples < FEWEST_TO_PROVE)
+    faults = [NOT_FINITE] * (not np.isfinite(bound(0.9))) + too_few(samples)
     faults += [ELSEWHERE.format(covered) + "there is no bound."] * (covered < LEAST_TO_PROVE)
     notes = [
         f"In the objective's own units, the model puts the gain at {found.claimed:.3g}. "
         f"Corrected by the model's errors on unseen rows, it is {gain:.3g}, with a standard error of {error:.2g}.",
         *[ELSEWHERE.format(covered) + "the bound counts only that share."] * (LEAST_TO_PROVE <= covered < 0.8),
         *["Much of the model's gain comes from choices that the log hardly has."] * (unsupported > claim / 4),
-        *[FIXED.format(fixedness)] * (fixedness > 0.25 and gain > 0),
-        *[DRIFTS.format(found.drift)] * (found.drift > max(error, gain / 4)),
+        *cautions(gain, error, fixedness, found.drift),
     ]
     return Gain(
         estimate=found.estimate,

@@ -55,3 +55,14 @@ def odds(narrowness: float) -> float:
 def wariness(narrowness: float) -> float:
     """More standard errors, for a log whose rule hardly varied: it is often a good rule, and says little of others."""
     return min(0.1 * odds(narrowness), 0.9)
+
+
+def too_few(samples: float) -> list[str]:
+    """The fault, if so many effective samples can prove nothing."""
+    return [TOO_FEW.format(samples)] * (samples < FEWEST_TO_PROVE)
+
+
+def cautions(gain: float, error: float, fixedness: float, drift: float) -> list[str]:
+    """Notes on what a fixed rule and drift take off the bound, where that is much."""
+    fixed, drifts = fixedness > 0.25 and gain > 0, drift > max(error, gain / 4)
+    return [FIXED.format(fixedness)] * fixed + [DRIFTS.format(drift)] * drifts
