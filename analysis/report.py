@@ -17,9 +17,14 @@ from analysis.tables import text_rows
 MAX_FAILURES = 20
 
 
-def rebuild(folder: Folder) -> Results:
+def rebuild_tables(folder: Folder) -> Results:
     results = load(folder.path)
     folder.write_tables(results.runs, results.curves, summary(results))
+    return results
+
+
+def rebuild(folder: Folder) -> Results:
+    results = rebuild_tables(folder)
     sections = [_section(results.only(name), folder) for name in results.experiments]
     commands = [(sweep, shlex.join(["python", "-m", "sweeps.run", *sweep.arguments])) for sweep in results.sweeps]
     title = ", ".join(experiment.title for experiment in results.experiments.values())

@@ -16,6 +16,7 @@ TEXT_COLUMNS = [*NAMES, "status", "error", "stop_reason", "note", "verdict", "re
 SCORES = ["estimate", "true_objective", "behaviour_objective", "best_objective", "true_value", "behaviour_value"]
 FIGURES = [*SCORES, "evaluations", "simulator_calls", "search_seconds", "gain_lower_bound"]
 CURVE_COLUMNS = ["evaluations", "seconds", "estimate", "true_objective", "true_value"]
+BY_VALUE = ("true_value", "value_share")  # the metrics that compare values, not objectives
 NO_GAIN = 1e-3  # a possible gain below this share of the behaviour policy's score is too small to take shares of
 
 
@@ -102,6 +103,11 @@ def setting(spec: RunSpec, key: str) -> Any:
     return node if isinstance(node, str | int | float) else json.dumps(node)
 
 
+def grid_point(spec: RunSpec, keys: Sequence[str]) -> str:
+    """A space and key=value for each of these keys that bears on the run."""
+    return "".join(f" {key}={value}" for key in keys if (value := setting(spec, key)) is not None)
+
+
 def setting_keys(spec: RunSpec) -> list[str]:
     def leaves(node: Any, key: str) -> Iterator[str]:
         if not isinstance(node, dict):
@@ -165,10 +171,11 @@ def _with_shares(runs: pd.DataFrame) -> pd.DataFrame:
 
 
 def _curves(records: Sequence[Record]) -> pd.DataFrame:
-    columns: dict[str, list[Any]] = {name: [] for name in ["run_id", *CURVE_COLUMNS]}
+    names = list(dict.fromkeys([*CURVE_COLUMNS, *(name for record in records for name in record.curve)]))
+    columns: dict[str, list[Any]] = {name: [] for name in ["run_id", *names]}
     for record in records:
         count = len(record.curve.get("evaluations", []))
         columns["run_id"] += [record.run_id] * count
-        for name in CURVE_COLUMNS:
+        for name in names:
             columns[name] += record.curve.get(name, [None] * count)
-    return pd.DataFrame(columns).astype(dict.fromkeys(CURVE_COLUMNS, float) | {"run_id": "string", "evaluations": int})
+    return pd.DataFrame(columns).astype(dict.fromkeys(names, float) | {"run_id": "string", "evaluations": int})

@@ -5,7 +5,7 @@ from collections import Counter
 
 import pandas as pd
 
-from analysis.results import Results
+from analysis.results import BY_VALUE, Results
 from analysis.statistics import half_width
 from analysis.tables import cell_text
 
@@ -14,6 +14,8 @@ LABELS = {
     "gain_share": "share of possible gain",
     "true_value": "true value",
     "value_share": "share of possible value",
+    "optimum_distance": "distance to the optimum",
+    "optimum_gap": "share of J_b's gain missed",
     "estimate": "own estimate",
     "improved": "share judged improved",
     "evaluations": "evaluations",
@@ -63,7 +65,7 @@ def readable(results: Results) -> pd.DataFrame:
     shown = _points(table, results.swept)
     planned = table.runs + table.failed + table.missing
     shown["runs"] = [f"{n}" if n == of else f"{n} of {of}" for n, of in zip(table.runs, planned, strict=True)]
-    by_value = results.metric in ("true_value", "value_share")
+    by_value = results.metric in BY_VALUE
     scores = ["true_value", "value_share", "true_objective"] if by_value else ["true_objective", "gain_share"]
     for name in dict.fromkeys([*scores, results.metric, "estimate"]):
         if name != "improved" and name in table and table[name].notna().any():
@@ -83,7 +85,7 @@ def readable(results: Results) -> pd.DataFrame:
 def remarks(results: Results) -> list[str]:
     """What a reader of one experiment's table also needs to know."""
     runs, lines = results.ok, []
-    kind = "value" if results.metric in ("true_value", "value_share") else "objective"
+    kind = "value" if results.metric in BY_VALUE else "objective"
     best = "the optimal policy" if kind == "value" else "the best known of its kind"
     marks = {"the behaviour policy": f"behaviour_{kind}", best: f"best_{kind}"}
     known = {who: runs[name].dropna() for who, name in marks.items() if name in runs and runs[name].notna().any()}

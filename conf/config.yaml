@@ -13,6 +13,10 @@ log:
   length: null # transitions to simulate, or to take from the start of the file
   path: null # a log file, for +exp=logged; the column options of `offce fit` are keys here too
 grid: {} # lists of values by config key; every combination is run
+tune:
+  grid: {} # lists of values by a method's own keys; only the combination with the best true score is reported
+  seed: 1000000 # the first of the seeds on which they are compared
+  seeds: 5 # how many
 time_limit: null # seconds allowed for one run
 measure_memory: false # repeat every tenth seed under tracemalloc
 dry_run: false # print the plan and stop
@@ -21,4 +25,4 @@ report:
   title: null
   about: ""
   metric: true_objective # the column that comparisons and grid figures show
-  figures: [] # more figures: values, policies, visits, landscape, evidence, ratios, bounds, costs
+  figures: [] # more figures: values, policies, visits, landscape, evidence, ratios, bounds, costs, convergence

@@ -27,11 +27,15 @@ Grid = dict[str, list[Any]]
 
 @dataclass(frozen=True)
 class Composed:
-    """`config` has its interpolations still in place. `overridden` are the keys that the command line set."""
+    """`config` has its interpolations still in place. `overridden` are the keys that the command line set.
+
+    Every point of `grid` is reported; of `tuned`, only the best.
+    """
 
     experiment: str
     config: Config
     grid: Grid
+    tuned: Grid
     overridden: list[str]
 
 
@@ -111,16 +115,26 @@ def _compose(
         return [composed for part in parts for composed in part]
     overridden = [value.key_or_group for value in values]
     # One value given on the command line replaces the experiment's axis of that name.
-    axes = {key: axis for key, axis in _axes(config.get("grid") or {}, "").items() if key not in overridden}
-    return [Composed(experiment, config | {"grid": axes | grid}, axes | grid, [*overridden, *grid])]
+    axes = {key: axis for key, axis in _axes(config.get("grid") or {}, "grid").items() if key not in overridden} | grid
+    tuned = _tuned_axes(config.get("tune"), [*overridden, *axes])
+    return [Composed(experiment, config | {"grid": axes}, axes, tuned, [*overridden, *grid])]
 
 
-def _axes(node: Any, key: str) -> Grid:
+def _tuned_axes(tune: Any, fixed: list[str]) -> Grid:
+    """A key that is given a value, or is swept, is not tuned."""
+    axes = _axes(tune.get("grid") or {}, "tune.grid") if isinstance(tune, dict) else {}
+    for key in axes:
+        if not key.startswith("algo.") or key.count(".") < 2:
+            raise InputError(f"tune.grid has {key}, but only a method's own keys can be tuned; write algo.NAME.KEY")
+    return {key: axis for key, axis in axes.items() if key not in fixed}
+
+
+def _axes(node: Any, root: str, key: str = "") -> Grid:
     """A grid may be nested, or have dotted keys."""
     if isinstance(node, dict):
-        return {k: axis for name, child in node.items() for k, axis in _axes(child, f"{key}.{name}").items()}
+        return {k: axis for name, child in node.items() for k, axis in _axes(child, root, f"{key}.{name}").items()}
     if not key or not isinstance(node, list) or not node:
-        raise InputError(f"grid{key} should be a list of values, as in grid.problem.gamma=[0.5,0.9]")
+        raise InputError(f"{root}{key} should be a list of values, as in {root}.algo.offce.budget=[500,2000]")
     return {key[1:]: node}
 
 

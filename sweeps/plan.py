@@ -1,44 +1,54 @@
 """From configs to the list of runs, grouped by the log that they share. Every setting is checked here."""
 
-import copy
-import itertools
 import json
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from hashlib import sha256
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from omegaconf import OmegaConf
 
 from analysis.records import Experiment, Planned, RunSpec
+from analysis.results import BY_VALUE
 from offce.common.errors import InputError, suggest
 from offce.logs.describe import reading_lines
 from offce.logs.log import Log
 from offce.logs.read import read_log
 from offce.problems.base import Benchmark, Problem, Simulated
-from sweeps.compose import Composed, Config, one_line_errors, refuse_if_too_many
+from sweeps.compose import Composed, Config, refuse_if_too_many
+from sweeps.points import Point, grid_points, resolved
 from sweeps.settings import Settings
 from sweeps.targets import Node, build, canonical, completed
+from sweeps.tuning import Tuning, settings_to_try
 from sweeps.worker import LEARNERS, LOG_STREAM, Run, problem_of
 
-NOT_SWEPT = ("out", "ray", "grid", "include", "report", "dry_run", "time_limit", "measure_memory")
+Chosen = Mapping[tuple[str, ...], int]  # by a tuning's key, the position of its best setting
 
 
 @dataclass
 class Plan:
-    """`settings` are those of the first experiment: they say where and how the sweep runs."""
+    """`settings` are those of the first experiment: they say where and how the sweep runs.
+
+    `trials` is the plan of the runs by which `tunings` choose.
+    """
 
     settings: Settings
+    sources: list[Composed]
     configs: dict[str, Config] = field(default_factory=dict)
     experiments: dict[str, Experiment] = field(default_factory=dict)
     cells: dict[str, Planned] = field(default_factory=dict)
     runs_by_log: dict[tuple[str, int | None], list[Run]] = field(default_factory=dict)
     files: dict[str, tuple[Log, str]] = field(default_factory=dict)
+    tunings: dict[tuple[str, ...], Tuning] = field(default_factory=dict)
+    size: int = 0
+
+    @cached_property
+    def trials(self) -> "Plan":
+        return Plan(self.settings, self.sources, self.configs, self.experiments)
 
     @property
     def runs(self) -> list[Run]:
@@ -50,86 +60,76 @@ class Plan:
             return self.files[canonical({key: log[key] for key in log if key != "digest"})][0]
         return problem.record(log["length"], np.random.default_rng([run.seed, LOG_STREAM]))
 
+    def add(self, spec: RunSpec, log_key: str, seeds: range, time_limit: float | None) -> Planned:
+        """Plan those of these runs that are not yet planned."""
+        refuse_if_too_many(self.size + len(seeds))
+        content = [spec.experiment, spec.algo, spec.settings | {"log": log_key}]
+        digest = sha256(canonical(content).encode()).hexdigest()[:16]
+        cell = self.cells.setdefault(digest, Planned(**dict(spec), run_ids={}))
+        for seed in seeds:
+            if seed not in cell.run_ids:
+                cell.run_ids[seed] = f"{spec.algo}-s{seed}-{digest}"
+                run = Run(cell.run_ids[seed], spec, seed, time_limit)
+                self.runs_by_log.setdefault((log_key, None if "digest" in spec.settings["log"] else seed), []).append(
+                    run
+                )
+                self.size += 1
+        return cell
 
-def make_plan(experiments: list[Composed]) -> Plan:
-    bases = [Settings.checked(_resolved(composed.config, [])) for composed in experiments]
+
+def make_plan(experiments: list[Composed], chosen: Chosen | None = None) -> Plan:
+    """Until its tuning has `chosen`, a method is planned with the first of its settings."""
+    bases = [Settings.checked(resolved(composed.config, [])) for composed in experiments]
     sizes = [math.prod(map(len, composed.grid.values())) for composed in experiments]
     refuse_if_too_many(sum(size * base.seeds * len(base.algos) for size, base in zip(sizes, bases, strict=True)))
-    plan, count = Plan(bases[0]), 0
+    plan = Plan(bases[0], experiments)
     for composed, base in zip(experiments, bases, strict=True):
         report, name = base.report, composed.experiment
         plan.experiments[name] = Experiment.model_validate(dict(report) | {"title": report.title or name})
-        for settings in _grid_points(composed):
-            refuse_if_too_many(count := count + settings.seeds * len(settings.algos))
-            _add_point(plan, composed, settings)
+        for point in grid_points(composed):
+            _add_point(plan, point, chosen or {})
     return plan
 
 
-def _grid_points(composed: Composed) -> Iterator[Settings]:
-    for key in composed.grid:
-        if key.split(".")[0] in NOT_SWEPT:
-            raise InputError(f"{key} does not change a run's result, so it cannot be swept; give it one value")
-    base: Config = composed.config | {"grid": {}}
-    for key in composed.overridden:
-        _parent_of(key, copy.deepcopy(base))
-    for point in itertools.product(*composed.grid.values()):
-        config = copy.deepcopy(base)
-        for key, value in zip(composed.grid, point, strict=True):
-            _parent_of(key, config)[key.rpartition(".")[2]] = value
-        yield Settings.checked(_resolved(config, _touched(composed)))
-
-
-def _parent_of(key: str, config: Config) -> Config:
-    node = config
-    for parent in key.split(".")[:-1]:
-        if isinstance(node.get(parent), str) and "${" in node[parent]:
-            raise InputError(f"{key} cannot be set, because {parent} is {node[parent]}; set it there instead")
-        if not isinstance(node := node.setdefault(parent, {}), dict):
-            raise InputError(f"unknown key {key}; {parent} has no keys inside it, so give it a whole new value")
-    return node
-
-
-def _touched(composed: Composed) -> list[str]:
-    """The algorithms that an override or the grid names. They are checked even if they are not run."""
-    return [key.split(".")[1] for key in [*composed.overridden, *composed.grid] if key.startswith("algo.")]
-
-
-def _resolved(config: Config, touched: list[str]) -> Any:
-    algos, wanted = config.get("algo"), repr([config.get("algos"), config.get("verdicts"), touched])
-    used = [node for name, node in algos.items() if repr(name) in wanted] if isinstance(algos, dict) else algos
-    if "${" not in repr(config | {"algo": used}):  # OmegaConf takes milliseconds, which a large grid would feel
-        return config
-    with one_line_errors():
-        return OmegaConf.to_container(OmegaConf.create(config), resolve=True)
-
-
-def _add_point(plan: Plan, composed: Composed, settings: Settings) -> None:
+def _add_point(plan: Plan, point: Point, chosen: Chosen) -> None:
+    composed, settings = point.composed, point.settings
     if settings.problem is None:
         raise InputError(f"the experiment {composed.experiment} names no problem; add problem=NAME")
     problem_node = completed(settings.problem, "problem")
     problem = problem_of(canonical(problem_node))
     log, log_key = _log_settings(plan, composed.experiment, settings, problem_node, problem)
-    algos = {name: _algo(settings, name) for name in [*settings.algos, *settings.verdicts, *_touched(composed)]}
-    config = settings.model_dump() | {"grid": composed.grid, "problem": problem_node, "algo": algos}
-    plan.configs.setdefault(composed.experiment, config)
-    for name in settings.algos:
+    algos = {name: _algo(settings, name) for name in [*settings.algos, *settings.verdicts, *point.touched]}
+    for key in composed.overridden:
+        if key.startswith("tune.grid.algo.") and (name := key.split(".")[3]) not in settings.algos:
+            raise InputError(f"{key} tunes a method that is not run; add {name} to algos")
+    for name in dict.fromkeys(settings.algos):
         on_log = isinstance(_learner(canonical(algos[name])), LEARNERS[0])
         if not on_log and not isinstance(problem, Benchmark):
             raise InputError(
                 f"{name} needs a simulator of a policy class, which this problem does not have; remove it from algos"
             )
         parts: Node = {"problem": problem_node, "log": log, "algo": algos[name]}
-        parts |= {"verdict": True} if name in settings.verdicts and on_log else {}
-        parts |= {"measure_memory": True} if settings.measure_memory else {}
         spec = RunSpec(experiment=composed.experiment, algo=name, settings=parts, swept=list(composed.grid))
-        content = [spec.experiment, name, parts | {"log": log_key}]
-        digest = sha256(canonical(content).encode()).hexdigest()[:16]
-        cell = plan.cells.setdefault(digest, Planned(**dict(spec), run_ids={}))
-        for seed in range(settings.seed, settings.seed + settings.seeds):
-            if seed not in cell.run_ids:
-                cell.run_ids[seed] = f"{name}-s{seed}-{digest}"
-                run = Run(cell.run_ids[seed], spec, seed, settings.time_limit)
-                plan.runs_by_log.setdefault((log_key, None if "digest" in log else seed), []).append(run)
+        if tried := settings_to_try(point, name, problem):
+            tuning = _add_tuning(plan, point, spec, log_key, tried)
+            algos[name] = spec.settings["algo"] = tuning.cells[chosen.get(tuning.key, 0)].settings["algo"]
+        spec.settings |= {"verdict": True} if name in settings.verdicts and on_log else {}
+        spec.settings |= {"measure_memory": True} if settings.measure_memory else {}
+        plan.add(spec, log_key, settings.seed_range, settings.time_limit)
+    config = settings.model_dump() | {"grid": composed.grid, "problem": problem_node, "algo": algos}
+    config["tune"]["grid"] = composed.tuned
+    plan.configs.setdefault(composed.experiment, config)
+
+
+def _add_tuning(plan: Plan, point: Point, spec: RunSpec, log_key: str, tried: list[dict[str, Any]]) -> Tuning:
+    cells, settings = [], point.settings
+    for values in tried:
+        node = _algo(point.with_values(values).settings, spec.algo)
+        _learner(canonical(node))
+        trial = spec.model_copy(update={"settings": spec.settings | {"algo": node}, "swept": [*spec.swept, *values]})
+        cells.append(plan.trials.add(trial, log_key, settings.tune.seed_range, settings.time_limit))
+    tuning = Tuning(tried, cells, "true_value" if settings.report.metric in BY_VALUE else "true_objective")
+    return plan.tunings.setdefault(tuning.key, tuning)
 
 
 def _log_settings(plan: Plan, experiment: str, settings: Settings, node: Node, problem: Problem) -> tuple[Node, str]:

@@ -26,6 +26,7 @@ common keys:
   log.path=FILE           your own log, with +exp=logged
   problem.gamma=G         any key that --cfg shows can be set like this
   grid.KEY=[A,B]          run every listed value of a key
+  tune.grid.KEY=[A,B]     report only a method's best value, found on other seeds
   ray=local|off|cluster   with ray.workers=N or ray.address=HOST:PORT
   time_limit=SECONDS      for each run
 
@@ -40,7 +41,7 @@ def sweep(*overrides: str, config_dir: str | Path | None = None) -> "Results":
     plan = _plan(overrides, True, Path(config_dir) if config_dir else None)
     if plan.settings.dry_run:
         raise InputError("a dry run has no results; use the command line for it")
-    return carry_out(plan, ["--multirun", *overrides])
+    return carry_out(plan, ["--multirun", *overrides])[0]
 
 
 def main(arguments: Sequence[str]) -> int:
@@ -55,8 +56,7 @@ def main(arguments: Sequence[str]) -> int:
     elif given.dry_run or plan.settings.dry_run:
         print_plan(plan)
     else:
-        runs = carry_out(plan, arguments).runs
-        return int(bool({run.run_id for run in plan.runs} - set(runs.run_id[runs.status == "ok"])))
+        return int(not carry_out(plan, arguments)[1])
     return 0
 
 

@@ -41,24 +41,45 @@ class RaySettings(_Section):
     address: Text | None = None
 
 
+class Seeds(_Section):
+    seed: Annotated[Natural, Field(le=MAX_SEED)]
+    seeds: Count
+
+    @property
+    def seed_range(self) -> range:
+        return range(self.seed, self.seed + self.seeds)
+
+
+class TuneSettings(Seeds):
+    grid: dict[str, Any]
+
+
 class ReportSettings(_Section):
     title: Text | None
     about: Text
-    figures: list[Literal["values", "policies", "visits", "landscape", "evidence", "ratios", "bounds", "costs"]]
+    figures: list[
+        Literal["values", "policies", "visits", "landscape", "evidence", "ratios", "bounds", "costs", "convergence"]
+    ]
     metric: Literal[
-        "true_objective", "true_value", "gain_share", "value_share", "estimate", "improved", "peak_memory_mb"
+        "true_objective",
+        "true_value",
+        "gain_share",
+        "value_share",
+        "estimate",
+        "improved",
+        "peak_memory_mb",
+        "optimum_distance",
     ]
 
 
-class Settings(_Section):
+class Settings(Seeds):
     out: Text | None
-    seed: Annotated[Natural, Field(le=MAX_SEED)]
-    seeds: Count
     algos: Annotated[Names, Field(min_length=1)]
     verdicts: Names
     budget: Count | None
     log: LogSettings
     grid: dict[str, Any]
+    tune: TuneSettings
     time_limit: Annotated[Positive, Field(le=1e8)] | None
     measure_memory: bool
     dry_run: bool

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import AbstractContextManager
 from datetime import datetime
 from itertools import count
 from pathlib import Path
@@ -12,47 +13,93 @@ from threadpoolctl import threadpool_limits
 
 from analysis.console import plain_console, print_summary
 from analysis.records import Folder
-from analysis.report import rebuild
-from analysis.results import Results, setting
+from analysis.report import rebuild, rebuild_tables
+from analysis.results import Results, grid_point, load
 from offce.common.errors import InputError
 from sweeps.execute import execute
-from sweeps.plan import Plan
+from sweeps.plan import Plan, make_plan
 from sweeps.provenance import describe_sweep
 from sweeps.worker import Finished, Run
 
+TUNING = "tuning"  # a results folder inside the sweep's own, so that no table mixes the two kinds of seed
 SHOWN_REPEATS = 3  # of the very same error
 
 
-def carry_out(plan: Plan, arguments: Sequence[str]) -> Results:
+def carry_out(plan: Plan, arguments: Sequence[str]) -> tuple[Results, bool]:
+    """All that the folder then holds, and whether every planned run succeeded."""
     console = plain_console(stderr=True)
     folder = Folder(_out(plan) or _new_folder(next(iter(plan.experiments)) if len(plan.experiments) == 1 else "sweep"))
-    with folder.locked(lambda: console.print(f"Waiting for another command that is writing in {folder.path}")):
-        groups = [[run for run in runs if not folder.is_done(run.run_id)] for runs in plan.runs_by_log.values()]
-        folder.write_sweep(describe_sweep(plan, arguments))
-        for experiment in plan.experiments.values():
-            for note in experiment.notes:
-                console.print(note)
-        total, to_do = len(plan.runs), sum(map(len, groups))
-        console.print(f"Runs in {folder.path}: {total - to_do:,} already done, {to_do:,} to do")
+    with _alone_in(folder, console):
         try:
-            _run_with_progress(plan, [runs for runs in groups if runs], folder, console)
+            tuned_fully = True
+            if plan.tunings:
+                trials = _try_settings(plan.trials, arguments, Folder(folder.path / TUNING), console)
+                tuned_fully, plan = _succeeded(plan.trials, trials), _with_best_settings(plan, trials)
+            for experiment in plan.experiments.values():
+                for note in experiment.notes:
+                    console.print(note)
+            _do_missing_runs(plan, arguments, folder, console)
         except KeyboardInterrupt:
             console.print(f"Finished runs are kept. To go on, run the same command with out={folder.path}")
             raise
         results = rebuild(folder)
     print_summary(results)
-    return results
+    return results, tuned_fully and _succeeded(plan, results)
 
 
 def print_plan(plan: Plan) -> None:
     console, out = plain_console(), _out(plan)
-    done = {run.run_id for run in plan.runs if out and Folder(out).is_done(run.run_id)}
+    if plan.tunings:
+        done = _done(plan.trials, out and out / TUNING)
+        for tuning in plan.tunings.values():
+            left = len(set(tuning.key) - done)
+            console.print(f"{tuning.title}: {len(tuning.tried)} settings to tune, {left} runs to do")
+        console.print(f"Tuning: {_progress(plan.trials, done)}")
+        if out and len(done) == plan.trials.size:
+            plan = _with_best_settings(plan, load(out / TUNING))
+    done = _done(plan, out)
     for cell in plan.cells.values():
-        point = "".join(f" {key}={value}" for key in cell.swept if (value := setting(cell, key)) is not None)
-        left = len(set(cell.run_ids.values()) - done)
+        left, point = len(set(cell.run_ids.values()) - done), grid_point(cell, cell.swept)
         console.print(f"{cell.experiment} {cell.algo}{point}: {len(cell.run_ids)} seeds, {left} to do")
-    total = len(plan.runs)
-    console.print(f"{total:,} runs on {len(plan.runs_by_log):,} logs: {len(done):,} done, {total - len(done):,} to do")
+    console.print(_progress(plan, done))
+
+
+def _done(plan: Plan, path: Path | None) -> set[str]:
+    return {run.run_id for run in plan.runs if path and Folder(path).is_done(run.run_id)}
+
+
+def _progress(plan: Plan, done: set[str]) -> str:
+    return f"{plan.size:,} runs on {len(plan.runs_by_log):,} logs: {len(done):,} done, {plan.size - len(done):,} to do"
+
+
+def _succeeded(plan: Plan, results: Results) -> bool:
+    return {run.run_id for run in plan.runs} <= set(results.ok.run_id)
+
+
+def _alone_in(folder: Folder, console: Console) -> AbstractContextManager[None]:
+    return folder.locked(lambda: console.print(f"Waiting for another command that is writing in {folder.path}"))
+
+
+def _try_settings(trials: Plan, arguments: Sequence[str], folder: Folder, console: Console) -> Results:
+    with _alone_in(folder, console):
+        _do_missing_runs(trials, arguments, folder, console)
+        return rebuild_tables(folder)
+
+
+def _with_best_settings(plan: Plan, trials: Results) -> Plan:
+    choices = {key: tuning.choose(trials.runs) for key, tuning in plan.tunings.items()}
+    plan = make_plan(plan.sources, {key: best for key, (best, _) in choices.items()})
+    for key, (_, line) in choices.items():
+        plan.experiments[plan.tunings[key].cells[0].experiment].notes.append(line)
+    return plan
+
+
+def _do_missing_runs(plan: Plan, arguments: Sequence[str], folder: Folder, console: Console) -> None:
+    done = _done(plan, folder.path)
+    groups = [[run for run in runs if run.run_id not in done] for runs in plan.runs_by_log.values()]
+    folder.write_sweep(describe_sweep(plan, arguments))
+    console.print(f"Runs in {folder.path}: {len(done):,} already done, {plan.size - len(done):,} to do")
+    _run_with_progress(plan, [runs for runs in groups if runs], folder, console)
 
 
 def _run_with_progress(plan: Plan, groups: list[list[Run]], folder: Folder, console: Console) -> None:

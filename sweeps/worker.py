@@ -102,7 +102,8 @@ def _perform(run: Run, log: Log) -> Finished:
     if isinstance(problem, Simulated):
         truths, behaviour = _truths(problem, outcome), problem.behaviour_truth
         curve |= {"true_objective": [t.objective for t in truths], "true_value": [t.value for t in truths]}
-        figures |= {"true_objective": truths[-1].objective, "true_value": truths[-1].value}
+        curve |= {name: [t.more[name] for t in truths] for name in truths[-1].more}
+        figures |= {"true_objective": truths[-1].objective, "true_value": truths[-1].value} | truths[-1].more
         figures |= {"behaviour_objective": behaviour.objective, "behaviour_value": behaviour.value}
         figures["best_objective"] = problem.best_objective
         for name, detail in problem.details(log, outcome).items():

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from analysis.figures import costs, curves, evidence, grids, profiles
+from analysis.figures import convergence, costs, curves, evidence, grids, profiles
 from analysis.figures.style import Plot, styled
 from analysis.results import Results
 
@@ -20,6 +20,7 @@ FIGURES = {
     "ratios": evidence.estimate_against_ratio,
     "bounds": evidence.bound_against_truth,
     "costs": costs.costs,
+    "convergence": convergence.distances,
 }
 
 

@@ -1,13 +1,14 @@
 """How each method's answer changed as it worked: the truth beside the method's own estimate."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
 from analysis.figures.style import BEHAVIOUR, BEST, Plot, grid_points, legend, log_axis, look, panels, tame_outliers
-from analysis.results import Results
+from analysis.results import BY_VALUE, Results
 from analysis.statistics import half_width
 from analysis.summary import LABELS
 
@@ -20,7 +21,7 @@ def progress(results: Results) -> Iterator[Plot]:
     points = grid_points(results, MAX_POINTS)
     if not points or not results.curves.evaluations.any():
         return
-    by_value = results.metric in ("true_value", "value_share")
+    by_value = results.metric in BY_VALUE
     truth = "true_value" if by_value else "true_objective"
     views = [("evaluations", truth), ("seconds", truth), ("evaluations", "estimate")]
     if by_value:
@@ -32,7 +33,7 @@ def progress(results: Results) -> Iterator[Plot]:
         curves = results.curves[results.curves.run_id.isin(runs.run_id)]
         for axes, (x, y) in zip(row, views, strict=True):
             for algo, part in curves.groupby("algo", sort=False):
-                _draw(axes, part, algo, x, y, curves[x])
+                draw_mean(axes, part, x, y, curves[x], look(algo))
             _mark_references(axes, runs, y)
             axes.set(xlabel=x, title=LABELS[y].capitalize() + (f"\n{title}" if title else ""))
             if (curves[x] > 0).any():
@@ -46,7 +47,8 @@ def progress(results: Results) -> Iterator[Plot]:
     yield Plot("curves", caption, figure)
 
 
-def _draw(axes: Axes, curves: pd.DataFrame, algo: str, x: str, y: str, every_x: pd.Series) -> None:
+def draw_mean(axes: Axes, curves: pd.DataFrame, x: str, y: str, every_x: pd.Series, line: dict[str, Any]) -> None:
+    """The mean over runs and its interval, across the span of `every_x`."""
     if not (every_x > 0).any():
         return
     places = np.geomspace(every_x[every_x > 0].min(), every_x.max(), SAMPLES)
@@ -56,9 +58,9 @@ def _draw(axes: Axes, curves: pd.DataFrame, algo: str, x: str, y: str, every_x: 
     )
     with np.errstate(all="ignore"):
         mean, half = held.mean(), half_width(held.std(), held.count())
-    axes.plot(places, mean, markevery=[SAMPLES - 1], **look(algo))
+    axes.plot(places, mean, markevery=[SAMPLES - 1], **line)
     low, high = np.maximum(mean - half, held.min()), np.minimum(mean + half, held.max())
-    axes.fill_between(places, low, high, color=look(algo)["color"], alpha=0.15, linewidth=0)
+    axes.fill_between(places, low, high, color=line["color"], alpha=0.15, linewidth=0)
 
 
 def _mark_references(axes: Axes, runs: pd.DataFrame, y: str) -> None:

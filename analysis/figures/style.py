@@ -25,6 +25,7 @@ METHODS = {
     "offce": ("#0072B2", "o"),
     "offce_model": ("#000000", "d"),
     "offce_paper": ("#D55E00", "s"),
+    "offce_paper_tuned": ("#882255", "h"),
     "spsa": ("#E69F00", "^"),
     "mras": ("#CC79A7", "v"),
     "fast_policy_search": ("#009E73", "D"),
@@ -32,7 +33,7 @@ METHODS = {
     "greedy_gq": ("#999933", "X"),
     "cma": ("#56B4E9", "*"),
 }
-OTHER_COLOURS = ("#882255", "#44AA99", "#AA4499", "#117733", "#CC6677", "#661100", "#6699CC")  # Paul Tol's
+OTHER_COLOURS = ("#555555", "#44AA99", "#AA4499", "#117733", "#CC6677", "#661100", "#6699CC")  # Paul Tol's
 OTHER_MARKERS = "<>ph8"
 BEHAVIOUR: dict[str, Any] = {"color": "#777777", "linestyle": ":", "linewidth": 1.5, "label": "behaviour policy"}
 BEST: dict[str, Any] = {"color": "#000000", "linestyle": "--", "linewidth": 1.0}

@@ -2,12 +2,16 @@
 defaults:
   - override /problem: cart_pole
 
-algos: [offce, offce_paper, cma, spsa, mras, fast_policy_search, paper_search_only, paper_evaluator_only]
+algos: [offce, offce_paper, offce_paper_tuned, cma, spsa, mras, fast_policy_search, paper_search_only, paper_evaluator_only]
 measure_memory: true
 log:
   length: 4000
 algo:
   offce: { budget: 2000 }
+  offce_paper_tuned:
+    budget: 2000
+    search: { comparison_rate: 0.3, spread: 0.1 }
+    evaluator: { ridge: 0.3, score_range: 125.0 }
   spsa:
     search: { first_move: 0.3, perturbation: 0.3 }
   mras:

@@ -2,7 +2,7 @@
 defaults:
   - override /problem: chain_walk
 
-algos: [offce, offce_paper, lspi, lspi_rbf, greedy_gq]
+algos: [offce, offce_paper, offce_paper_tuned, lspi, lspi_rbf, greedy_gq]
 log:
   length: 2500
 algo:
@@ -10,6 +10,9 @@ algo:
     evaluator: { features: one_hot }
   offce_paper:
     search: { rate: 0.2, averaging_rate: 0, mixture_weight: 0, comparison_rate: 0.08, elite_fraction: 0.05 }
+  offce_paper_tuned:
+    search: { comparison_rate: 0.3, spread: 3.0 }
+    evaluator: { ridge: 10.0, lam: 0.5, score_range: 10.0 }
   lspi: { features: one_hot }
   lspi_rbf: { _target_: offce.baselines.lspi.LSPI } # on the paper's features
   greedy_gq: { features: one_hot, passes: 50, step_size: 0.03, helper_ratio: 0.3 }

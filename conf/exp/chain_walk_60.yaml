@@ -1,13 +1,8 @@
 # @package _global_
 defaults:
-  - chain_walk
+  - parts/chain_60
 
-algos: [offce, offce_paper, lspi]
-problem:
-  size: 60
-  goals: [20, 40]
-log:
-  length: 20000
+algos: [offce, offce_paper, offce_paper_tuned, lspi]
 grid:
   problem.gamma: [0.01, 0.99]
 report:

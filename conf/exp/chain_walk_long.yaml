@@ -5,6 +5,7 @@ defaults:
 algos:
   - offce
   - offce_paper
+  - offce_paper_tuned
   - cma
   - spsa
   - mras
@@ -15,6 +16,10 @@ algos:
   - paper_search_only
 log:
   length: 250000
+algo:
+  offce_paper_tuned:
+    budget: 1000
+    evaluator: { ridge: 1.0, lam: 0.0, score_range: 0.5 }
 report:
   title: Chain walk, long log
   about: >-

@@ -2,7 +2,7 @@
 defaults:
   - parts/study
 
-algos: [offce, lspi]
+algos: [offce, offce_paper_tuned, lspi]
 grid:
   problem.lean: [-0.5, -0.25, -0.1, 0.0, 0.1, 0.25, 0.5]
 report:

@@ -2,7 +2,7 @@
 defaults:
   - override /problem: pendulum
 
-algos: [offce, offce_paper, cma, spsa, mras, fast_policy_search, paper_evaluator_only]
+algos: [offce, offce_paper, offce_paper_tuned, cma, spsa, mras, fast_policy_search, paper_evaluator_only]
 budget: 1000
 measure_memory: true
 log:

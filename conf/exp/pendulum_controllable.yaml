@@ -2,7 +2,7 @@
 defaults:
   - override /problem: pendulum_controllable
 
-algos: [offce, offce_cold, offce_paper, cma, spsa, mras, fast_policy_search]
+algos: [offce, offce_cold, offce_paper, offce_paper_tuned, cma, spsa, mras, fast_policy_search]
 log:
   length: 4000
 algo:
@@ -14,6 +14,10 @@ algo:
     search: ${algo.offce.search}
     evaluator: ${algo.offce.evaluator}
   offce_paper: { budget: 1000 }
+  offce_paper_tuned:
+    budget: 1000
+    search: { rate: 0.03, comparison_rate: 0.003 }
+    evaluator: { ridge: 0.001 }
   spsa:
     length: 1000
     search: { first_move: 0.03, perturbation: 0.1 }

@@ -2,7 +2,18 @@
 defaults:
   - random_mdp
 
-algos: [offce, offce_paper, cma, spsa, mras, fast_policy_search, lspi, greedy_gq, paper_search_only, paper_evaluator_only]
+algos:
+  - offce
+  - offce_paper
+  - offce_paper_tuned
+  - cma
+  - spsa
+  - mras
+  - fast_policy_search
+  - lspi
+  - greedy_gq
+  - paper_search_only
+  - paper_evaluator_only
 measure_memory: true
 algo:
   spsa:

@@ -2,13 +2,16 @@
 defaults:
   - override /problem: self_drive
 
-algos: [offce, offce_paper, cma, spsa, mras, fast_policy_search]
+algos: [offce, offce_paper, offce_paper_tuned, cma, spsa, mras, fast_policy_search]
 budget: 2000
 log:
   length: 2000
 algo:
   offce:
     search: { elite_fraction: 0.1 }
+  offce_paper_tuned:
+    search: { spread: 0.03 }
+    evaluator: { ridge: 1e-5, lam: 0.5 }
   spsa:
     search: { first_move: 0.1, perturbation: 0.3 }
   mras:

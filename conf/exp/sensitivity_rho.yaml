@@ -5,6 +5,7 @@ defaults:
 grid:
   algo.offce.search.elite_fraction: [0.01, 0.02, 0.05, 0.1, 0.2, 0.3]
   algo.offce_paper.search.elite_fraction: [0.01, 0.02, 0.05, 0.1, 0.2, 0.3]
+  algo.offce_paper_tuned.search.elite_fraction: [0.01, 0.02, 0.05, 0.1, 0.2, 0.3]
   algo.paper_search_only.search.elite_fraction: [0.01, 0.02, 0.05, 0.1, 0.2, 0.3]
 report:
   title: Sensitivity to the elite fraction

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Annotated, ClassVar
 
@@ -34,10 +34,14 @@ class Problem(ABC):
 
 @dataclass(frozen=True)
 class Truth:
-    """`value` is the mean of V over the states of a finite problem, and otherwise V at the start state."""
+    """`value` is the mean of V over the states of a finite problem, and otherwise V at the start state.
+
+    `more` are further measures by name, which a sweep also records along each run's curve.
+    """
 
     objective: float
     value: float
+    more: dict[str, float] = field(default_factory=dict)
 
 
 class Simulated(Problem):

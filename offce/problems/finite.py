@@ -66,21 +66,26 @@ class FiniteProblem(Benchmark):
         if starts is None:
             weights = self.stationary(moves)
             return Truth(self._mean_performance(self.projection(values, weights), weights), float(values.mean()))
-        weights = (self.states == starts[:, None]).all(axis=2).mean(axis=0)
-        return Truth(self._mean_performance(values, weights), float(values.mean()))
+        return Truth(self._mean_performance(values, self._shares_of(starts)), float(values.mean()))
+
+    @cached_property
+    def behaviour_frequencies(self) -> Floats:
+        """ν_b."""
+        return self.stationary(self.chain(self.task.policy(self.task.behaviour))[0])
 
     def lstd_limit(self, policy: Policy, lam: float, sampler: Policy | None = None) -> Floats:
         """Theorem 1: the x to which LSTD(λ) converges on a log from `sampler`, by default the behaviour policy."""
         gamma, features = self.task.gamma, self.task.features()(self.states)
-        weights = self.stationary(self.chain(sampler or self.task.policy(self.task.behaviour))[0])
+        weights = self.stationary(self.chain(sampler)[0]) if sampler else self.behaviour_frequencies
         moves, rewards = self.chain(policy)
         targets = np.column_stack([features - gamma * (moves @ features), rewards])
-        system = (weights[:, None] * features).T @ self._discounted(moves, targets, gamma * lam)
+        system = (weights[:, None] * features).T @ (self._discounted(moves, targets, gamma * lam) if lam else targets)
         return np.asarray(np.linalg.solve(system[:, :-1], system[:, -1]), np.float64)
 
     def surrogate(self, policy: Policy, lam: float) -> float:
-        """J_b(w) = E_{ν_b}[L(φ·x_w)]: what the search would see on an endless log."""
-        weights = self.stationary(self.chain(self.task.policy(self.task.behaviour))[0])
+        """J_b(w) = E_{ν_b}[L(φ·x_w)], or the mean over the start states: what the search sees on an endless log."""
+        starts = self.task.objective.start_states
+        weights = self.behaviour_frequencies if starts is None else self._shares_of(starts)
         return self._mean_performance(self.task.features()(self.states) @ self.lstd_limit(policy, lam), weights)
 
     def simulate(self, w: Floats, length: int, rng: np.random.Generator) -> Log:
@@ -110,6 +115,9 @@ class FiniteProblem(Benchmark):
             if not better.any():
                 return np.asarray(action_values.reshape(count, -1))
             rows = np.where(better, best, rows)
+
+    def _shares_of(self, starts: Floats) -> Floats:
+        return (self.states == starts[:, None]).all(axis=2).mean(axis=0)
 
     def _mean_performance(self, values: Floats, weights: Floats) -> float:
         counted = weights > 0

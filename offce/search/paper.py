@@ -15,7 +15,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from offce.common.types import Count, Floats, Fraction, NonNegative, Positive, Probability, Rate
+from offce.common.types import Count, Floats, Fraction, Ints, NonNegative, Positive, Probability, Rate
 from offce.kernels.compiled import kernel
 from offce.search.driver import Optimizer, worst_if_nonfinite
 from offce.search.mixture import Gaussian, MixtureSampler
@@ -88,8 +88,9 @@ class PaperCrossEntropy(Optimizer):
 
     def tell(self, scores: Floats) -> None:
         """A batch ends before the model can change, so only its last step can update it."""
-        rates = float(self._rate), float(self._elite_fraction), float(self._comparison_rate), float(self._shape)
-        before, overflowed = _track(self._candidates, worst_if_nonfinite(scores), self._trackers, rates)
+        rates = self._rates(self._steps + np.arange(len(self._candidates)))
+        constants = float(self._elite_fraction), float(self._comparison_rate), float(self._shape)
+        before, overflowed = _track(self._candidates, worst_if_nonfinite(scores), self._trackers, rates, constants)
         if overflowed:
             self.stop_reason = "overflow"
             return
@@ -97,14 +98,18 @@ class PaperCrossEntropy(Optimizer):
         self._quiet_steps += len(self._candidates)
         if self._trackers.levels[COMPARISON] > self._comparison_level:
             self._trackers.levels[[PREVIOUS_THRESHOLD, COMPARISON]] = before.levels[THRESHOLD], 0.0
-            self._update(before.centre, before.scatter)
+            self._update(before.centre, before.scatter, rates[-1])
         if self._quiet_steps >= self._stop_steps:
             self.stop_reason = "converged" if self._quiet_updates else "stalled"
 
-    def _update(self, centre: Floats, scatter: Floats) -> None:
+    def _rates(self, steps: Ints) -> Floats:
+        """β at each of these steps."""
+        return np.full(len(steps), float(self._rate))
+
+    def _update(self, centre: Floats, scatter: Floats, rate: float) -> None:
         old = self._previous_model = self._model
         new = self._model = Gaussian.of(
-            old.mean + self._rate * (centre - old.mean), old.covariance + self._rate * (scatter - old.covariance)
+            old.mean + rate * (centre - old.mean), old.covariance + rate * (scatter - old.covariance)
         )
         self.repairs += new.repaired
         self._updates += 1
@@ -132,11 +137,13 @@ class PaperCrossEntropy(Optimizer):
 
 
 @kernel
-def _track(candidates: Floats, scores: Floats, trackers: Trackers, rates: tuple[float, ...]) -> tuple[Trackers, bool]:
+def _track(
+    candidates: Floats, scores: Floats, trackers: Trackers, rates: Floats, constants: tuple[float, ...]
+) -> tuple[Trackers, bool]:
     """Take the steps in place. Returns the trackers as they were before the last step, and whether they overflowed."""
-    rate, elite_fraction, comparison_rate, shape = rates
+    elite_fraction, comparison_rate, shape = constants
     (steps, dimension), (levels, centre, scatter), before = candidates.shape, trackers, trackers
-    for n in range(steps):
+    for n, rate in enumerate(rates):
         if n == steps - 1:
             before = Trackers(levels.copy(), centre.copy(), scatter.copy())
         ahead = 1.0 if levels[THRESHOLD] > levels[PREVIOUS_THRESHOLD] else -1.0

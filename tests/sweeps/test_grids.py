@@ -25,12 +25,12 @@ def test_multirun_and_grid_are_the_same_sweep_on_paired_logs(command, tmp_path):
 
 def test_each_distinct_log_is_planned_once():
     plan = plan_of("+exp=random_mdp", "seeds=3", "problem.gamma=0.5,0.9", "problem.behaviour=[0,0,0,0,0],[9,0,0,0,0]")
-    assert [len(runs) for runs in plan.runs_by_log.values()] == [4] * 6
+    assert [len(runs) for runs in plan.runs_by_log.values()] == [6] * 6
 
 
 def test_a_key_of_one_method_does_not_repeat_the_others():
     plan = plan_of("+exp=random_mdp", "seeds=1", "algo.offce.search.elite_fraction=0.1,0.2,0.3")
-    assert sorted(run.spec.algo for run in plan.runs) == ["offce"] * 3 + ["offce_paper"]
+    assert sorted(run.spec.algo for run in plan.runs) == ["offce"] * 3 + ["offce_paper", "offce_paper_tuned"]
 
 
 def test_one_value_on_the_command_line_replaces_an_experiments_axis():

@@ -1,10 +1,10 @@
 # @package _global_
-# For studies of the search's own settings. The paper's evaluator overflows whatever they are, so the paper's search
+# For studies of the search's own settings. As printed, the paper's algorithm overflows whatever they are, so its search
 # is also run on offce's evaluator, and γ is 0.9 to keep exp(r y) finite there.
 defaults:
   - study
 
-algos: [offce, offce_paper, paper_search_only]
+algos: [offce, offce_paper, offce_paper_tuned, paper_search_only]
 budget: 2000
 problem:
   gamma: 0.9
