@@ -7,6 +7,7 @@ from rich.table import Table
 from analysis.results import Results
 from analysis.summary import readable, remarks, stop_meanings
 from analysis.tables import text_rows
+from offce.common.errors import printable
 
 MAX_ROWS = 60
 PIPE_WIDTH = 200
@@ -29,13 +30,13 @@ def print_summary(results: Results) -> None:
         for heading in header:
             table.add_column(heading, overflow="fold", no_wrap=heading == "algo")
         for row in rows[:MAX_ROWS]:
-            table.add_row(*row)
+            table.add_row(*map(printable, row))
         console.print(f"\n{experiment.title}: means over seeds ± 95% interval", style="bold")
         console.print(table, soft_wrap=False)
         if len(rows) > MAX_ROWS:
             console.print(f"... and {len(rows) - MAX_ROWS:,} more rows in summary.csv")
         for line in [*remarks(part), *stop_meanings(part, only_returned=True)]:
-            console.print(line)
+            console.print(printable(line))
     for name in results.damaged:
         console.print(f"{name} is damaged and was left out; running its sweep again redoes a damaged run.")
     console.print(f"\nReport: {(results.path / 'report.html').resolve()}")

@@ -7,6 +7,7 @@ import pandas as pd
 
 from offce.common.arrays import alternate_stretches, thinned
 from offce.common.types import Flags, Floats
+from offce.logs.labels import are_numbers, label_text
 from offce.logs.log import Log
 from offce.policies.policy import Policy
 from offce.verdicts.advice import choices
@@ -32,9 +33,9 @@ class Explanation:
     def of(cls, policy: Policy, log: Log) -> "Explanation":
         """The policy and the log have the same columns."""
         (ours, logged), labels = choices(policy, log), policy.actions or []
-        if len(labels) > MANY_LABELS and not any(isinstance(label, str) for label in labels):
+        if len(labels) > MANY_LABELS and are_numbers(labels):
             ours, logged, labels = ours @ np.array([labels]).T, logged @ np.array([labels]).T, []
-        return cls(policy, log, list(map(str, labels)), ours, logged)
+        return cls(policy, log, [label_text(label, log.action_names) for label in labels], ours, logged)
 
     def rules(self) -> tuple[pd.DataFrame, str]:
         """With a sentence on how well they copy the policy, on rows that they were not drawn from."""
@@ -93,6 +94,12 @@ class Explanation:
     def _words(self, actions: Floats, rows: Flags) -> str:
         means = actions[rows].mean(axis=0)
         if not self.labels:
-            return ", ".join(f"{name} ≈ {mean:.3g}" for name, mean in zip(self.log.action_names, means, strict=True))
+            names = self.log.action_names
+            columns = self.log.action_categories or (None,) * len(names)
+            parts = np.split(means, np.cumsum([len(cells or [0]) for cells in columns])[:-1])
+            return ", ".join(
+                f"{name} = {cells[part.argmax()]} ({part.max():.0%})" if cells else f"{name} ≈ {part[0]:.3g}"
+                for name, cells, part in zip(names, columns, parts, strict=True)
+            )
         first, *others = np.argsort(-means, kind="stable")[:2]
         return ", ".join(f"{self.labels[i]} ({means[i]:.0%})" for i in [first, *(i for i in others if means[i] > 0.2)])

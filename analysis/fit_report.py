@@ -13,6 +13,7 @@ from analysis.tables import cell_text, text_rows
 from offce.common.arrays import distinct_rows
 from offce.common.categories import Categories, decoded
 from offce.logs.describe import described, reading_lines
+from offce.logs.labels import label_text
 from offce.logs.log import Log
 from offce.policies.features import Constant, FeatureMap, Joined, OneHot, Polynomial
 from offce.policies.gaussian import LinearGaussian
@@ -98,7 +99,8 @@ def _weights(policy: Policy) -> list[tuple[str, pd.DataFrame]]:
     else:
         weights = policy.w.reshape(-1, len(terms))
         caption = "Each action's score is the sum of weight × term. Its chance is proportional to exp(score)."
-        table = pd.DataFrame((weights - weights.mean(axis=0)).T, columns=policy.actions)
+        labels = [label_text(label, policy.action_names) for label in policy.actions or ()]
+        table = pd.DataFrame((weights - weights.mean(axis=0)).T, columns=labels)
     table.insert(0, "term", terms, allow_duplicates=True)
     return [(caption, table)]
 
@@ -132,7 +134,9 @@ def _examples(policy: Policy, log: Log) -> tuple[str, pd.DataFrame]:
     rows = first[commonest] if repeats else spaced
     ours = choices(policy, log)[0].iloc[rows].reset_index(drop=True)
     if policy.actions:
-        likeliest = [str(policy.actions[i]) for i in ours.to_numpy().argmax(axis=1)]
-        ours = pd.DataFrame({f"likeliest {log.action_names[0]}": likeliest, "its chance": ours.max(axis=1).round(3)})
+        likeliest = [label_text(policy.actions[i], log.action_names) for i in ours.to_numpy().argmax(axis=1)]
+        ours = pd.DataFrame(
+            {f"likeliest {','.join(log.action_names)}": likeliest, "its chance": ours.max(axis=1).round(3)}
+        )
     states = pd.DataFrame(decoded(log.states[rows], log.state_categories), columns=log.state_names)
     return f"In {'the commonest' if repeats else 'some'} logged states:", pd.concat([states, ours], axis=1)

@@ -18,4 +18,5 @@ def render(template: str, title: str, **content: Any) -> str:
 
 
 def image(plot: Plot, png: bytes | None = None) -> dict[str, str]:
-    return {"name": plot.name, "caption": plot.caption, "data": b64encode(png or plot.render("png")).decode()}
+    kind, content = ("svg+xml", plot.render("svg")) if plot.lacks_glyphs() else ("png", png or plot.render("png"))
+    return {"name": plot.name, "caption": plot.caption, "kind": kind, "data": b64encode(content).decode()}

@@ -15,7 +15,7 @@ from analysis.console import plain_console, print_summary
 from analysis.records import Folder
 from analysis.report import rebuild, rebuild_tables
 from analysis.results import Results, grid_point, load
-from offce.common.errors import InputError
+from offce.common.errors import InputError, printable
 from sweeps.execute import execute
 from sweeps.plan import Plan, make_plan
 from sweeps.provenance import describe_sweep
@@ -37,7 +37,7 @@ def carry_out(plan: Plan, arguments: Sequence[str]) -> tuple[Results, bool]:
                 tuned_fully, plan = _succeeded(plan.trials, trials), _with_best_settings(plan, trials)
             for experiment in plan.experiments.values():
                 for note in experiment.notes:
-                    console.print(note)
+                    console.print(printable(note))
             _do_missing_runs(plan, arguments, folder, console)
         except KeyboardInterrupt:
             console.print(f"Finished runs are kept. To go on, run the same command with out={folder.path}")
@@ -114,7 +114,7 @@ def _run_with_progress(plan: Plan, groups: list[list[Run]], folder: Folder, cons
             if (record := finished[0]).status == "failed":
                 errors[record.error] += 1
                 if errors[record.error] <= SHOWN_REPEATS:
-                    console.print(f"{record.run_id} failed: {record.error}", style="red")
+                    console.print(printable(f"{record.run_id} failed: {record.error}"), style="red")
 
         with threadpool_limits(1):  # a sum split over threads rounds differently
             execute(groups, plan.log_of, keep, plan.settings.ray)

@@ -6,24 +6,23 @@ import numpy as np
 import pandas as pd
 
 from analysis.figures.style import METHODS, Plot, legend, panels, styled
-from offce.common.categories import decoded
 from offce.common.types import Floats
+from offce.logs.labels import expanded_names, label_text
 from offce.logs.log import Log
 from offce.policies.policy import Policy
+from offce.verdicts import advice
 
 MAX_PANELS, MAX_LINES, BINS = 6, 5, 12
 COLOURS = [METHODS[name][0] for name in ("offce", "offce_paper", "fast_policy_search", "mras", "spsa")]
 
 
 def choices(policy: Policy, log: Log) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """For each step, the policy's and the log's: a column for each action's chance, or for each continuous action."""
-    states = decoded(log.states, log.state_categories)
-    if log.action_labels is None:
-        ours = pd.DataFrame(policy.act(states, 0), columns=log.action_names)
-        return ours, pd.DataFrame(log.actions, columns=log.action_names)
-    names = [f"{log.action_names[0]} = {label}" for label in log.action_labels]
-    taken = np.eye(len(names))[log.actions.astype(np.int64)]
-    return pd.DataFrame(policy.probabilities(states), columns=names), pd.DataFrame(taken, columns=names)
+    """For each step, the policy's and the log's: a column for each action's chance, or for each mean amount."""
+    names = expanded_names(log.action_names, log.action_categories)
+    if log.action_labels:
+        names = [f"{','.join(log.action_names)} = {label_text(label, log.action_names)}" for label in log.action_labels]
+    ours, logged = advice.choices(policy, log)
+    return pd.DataFrame(ours, columns=names), pd.DataFrame(logged, columns=names)
 
 
 def policy_plot(policy: Policy, log: Log) -> Plot:

@@ -1,10 +1,12 @@
 """The one look of every figure: Okabe and Ito's colours, and the same colour and marker for a method throughout."""
 
 import io
+import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cache
 from typing import Any, Literal
 from zlib import crc32
 
@@ -14,6 +16,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.font_manager import findfont, fontManager, get_font
+from matplotlib.text import Text
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from analysis.records import FORMAT_VERSION
@@ -38,6 +42,8 @@ OTHER_MARKERS = "<>ph8"
 BEHAVIOUR: dict[str, Any] = {"color": "#777777", "linestyle": ":", "linewidth": 1.5, "label": "behaviour policy"}
 BEST: dict[str, Any] = {"color": "#000000", "linestyle": "--", "linewidth": 1.0}
 WIDTH = 10.0
+FONT = "DejaVu Sans"
+CJK_FONTS = re.compile(r"Sans CJK|Source Han Sans|WenQuanYi|Hiragino Sans|PingFang|YaHei|Yu Gothic|Malgun|IPA\w*Gothic")
 RC: dict[Any, Any] = {
     "text.parse_math": False,  # a user's $ stays a $
     "font.size": 9.5,
@@ -53,6 +59,8 @@ RC: dict[Any, Any] = {
     "image.cmap": "cividis",
     "savefig.dpi": 130,
     "pdf.fonttype": 42,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "offce",
 }
 
 
@@ -62,11 +70,17 @@ class Plot:
     caption: str
     figure: Figure
 
-    def render(self, kind: Literal["png", "pdf"]) -> bytes:
-        content = io.BytesIO()
+    def render(self, kind: Literal["png", "pdf", "svg"]) -> bytes:
+        content, version = io.BytesIO(), f"format_version={FORMAT_VERSION}"
+        metadata = {"Keywords": [version], "Date": None} if kind == "svg" else {"Keywords": version}
         with styled():
-            self.figure.savefig(content, format=kind, metadata={"Keywords": f"format_version={FORMAT_VERSION}"})
+            self.figure.savefig(content, format=kind, metadata=metadata)
         return content.getvalue()
+
+    def lacks_glyphs(self) -> bool:
+        """Whether it has letters that would be drawn as boxes. In an SVG, the reader's browser draws them."""
+        signs = {sign for text in self.figure.findobj(Text) for sign in text.get_text() if not sign.isascii()}
+        return bool(signs) and not signs <= set(map(chr, get_font(findfont(FONT)).get_charmap()))
 
     def _repr_png_(self) -> bytes:
         return self.render("png")
@@ -74,9 +88,15 @@ class Plot:
 
 @contextmanager
 def styled() -> Iterator[None]:
-    with mpl.rc_context(RC), warnings.catch_warnings():
+    with mpl.rc_context(RC | {"font.family": _fonts()}), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from font")
         yield
+
+
+@cache
+def _fonts() -> list[str]:
+    """With any fonts for Chinese, Japanese and Korean that are installed."""
+    return [FONT, *sorted({font.name for font in fontManager.ttflist if CJK_FONTS.search(font.name)})[:4], "sans-serif"]
 
 
 def look(algo: str) -> dict[str, Any]:

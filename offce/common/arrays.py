@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from offce.common.categories import natural_order
 from offce.common.types import Flags, Floats, Ints
 
 Number = TypeVar("Number", np.float64, np.int64)
@@ -32,9 +33,13 @@ def scales_of(rows: NDArray[Any]) -> Floats:
 
 
 def leaves(value: Any) -> list[Any]:
-    """The arrays inside nested dicts and tuples, as in a Gymnasium observation. A dict's are in order of key."""
+    """The arrays inside nested dicts and tuples, as in a Gymnasium observation. A dict's are in order of key.
+
+    Minari stores a tuple as a dict of _index_0, _index_1, ..., which are in order of number.
+    """
     if isinstance(value, Mapping):
-        value = tuple(value[key] for key in sorted(value))
+        is_tuple = all(str(key).startswith("_index_") for key in value)
+        value = tuple(value[key] for key in sorted(value, key=natural_order if is_tuple else None))
     return [leaf for part in value for leaf in leaves(part)] if isinstance(value, tuple) else [value]
 
 

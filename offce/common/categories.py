@@ -12,6 +12,11 @@ from numpy.typing import NDArray
 from offce.common.types import Floats
 
 UNSEEN = -1.0
+NONE = "(none)"  # the category of an empty cell, in a column where that means "none"
+NO_STATE = "(no state)"  # the one column, always 0, of a log that has no state
+FLAG_WORDS = dict.fromkeys(["1", "1.0", "1,0", "true", "t", "yes", "y", "wahr", "vrai", "verdadero"], 1.0)
+FLAG_WORDS |= dict.fromkeys(["0", "0.0", "0,0", "false", "f", "no", "n", "falsch", "faux", "falso"], 0.0)
+FLAG_WORDS |= {"np.true_": 1.0, "np.false_": 0.0}
 Categories = tuple[tuple[str, ...] | None, ...]  # for each state column: its categories, or None if it is numeric
 
 
@@ -27,8 +32,13 @@ def category_of(value: Any) -> str:
 
 def codes_of(values: Sequence[Any], categories: Sequence[str]) -> list[float]:
     places = {category: float(place) for place, category in enumerate(categories)}
-    known = {value: places.get(category_of(value), UNSEEN) for value in set(values)}
+    blank = places.get(NONE, UNSEEN)
+    known = {value: blank if is_blank(value) else places.get(category_of(value), UNSEEN) for value in set(values)}
     return [known[value] for value in values]
+
+
+def is_blank(value: Any) -> bool:
+    return not value.strip() if isinstance(value, str) else value is None or str(value) in ("nan", "<NA>")
 
 
 def decoded(states: Floats, categories: Categories) -> NDArray[Any]:
@@ -48,6 +58,14 @@ def natural_order(text: str) -> str:
 def key_of(name: str) -> str:
     """The text by which a column's name is matched."""
     return "_".join(unicodedata.normalize("NFC", name).casefold().split())
+
+
+def loose_key(name: str) -> str:
+    """The same for NextState, next-state and "Next state (m)". Numbers stay apart: state_1_0 is not state_10."""
+    text = re.sub(r"\s*[(\[][^\d()\[\]][^()\[\]]*[)\]]$", "", unicodedata.normalize("NFKC", name).casefold())
+    return " ".join(
+        re.findall(r"\d+|[^\d ]+", re.sub(r"(?<=\d)[\W_]+(?=\d)|([^\w']|_)", lambda m: "" if m[1] else " ", text))
+    )
 
 
 def look_alikes(names: Sequence[Any]) -> tuple[str, str] | None:

@@ -48,13 +48,18 @@ def refuse_newer(path: object, version: object, newest: int) -> None:
         raise InputError(f"{path} has format version {version}, newer than this offce reads; upgrade offce")
 
 
+def printable(text: str) -> str:
+    """With each control character shown, so that a terminal does not obey a user's text."""
+    return "".join(sign if sign.isprintable() else repr(sign)[1:-1] for sign in text)
+
+
 def exit_status(command: Callable[[], int]) -> int:
     """Run a command so that bad input (2), Ctrl-C (130) and a closed pipe (141) end it without a traceback."""
     try:
         status = command()
         sys.stdout.flush()
     except InputError as error:
-        print("error:", *str(error).splitlines(), file=sys.stderr)
+        print("error:", *map(printable, str(error).split("\n")), file=sys.stderr)
         return 2
     except KeyboardInterrupt:
         print("interrupted", file=sys.stderr)

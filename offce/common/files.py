@@ -3,13 +3,19 @@
 import json
 import math
 import os
+import re
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from offce.common.errors import InputError
 
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+SIGNED_AMOUNT = re.compile(
+    r"[+-]([$€£]?[0-9][0-9.,]* ?(%|°?[A-Za-z]{1,3})?)?"
+)  # such as -10% or +5 kg: it calls nothing
 
 
 def write_whole(path: Path, content: str | bytes) -> None:
@@ -29,10 +35,14 @@ def csv_text(table: Any) -> str:
     """A DataFrame as CSV in which no text can be taken for a formula by a spreadsheet."""
 
     def inert(cell: object) -> object:
-        return f"'{cell}" if isinstance(cell, str) and cell.startswith(FORMULA_STARTS) else cell
+        risky = isinstance(cell, str) and cell.startswith(FORMULA_STARTS) and not SIGNED_AMOUNT.fullmatch(cell)
+        return f"'{cell}" if risky else cell
 
-    words = {name: column.map(inert) for name, column in table.items() if column.dtype.kind not in "biuf"}
-    return str(table.assign(**words).rename(columns=inert).to_csv(index=False, lineterminator="\n"))
+    table = table.copy()
+    for name, column in table.items():
+        if column.dtype.kind not in "biuf":  # cell by cell, or whole numbers beside a blank would become floats
+            table[name] = np.fromiter(map(inert, column), object, len(column))
+    return str(table.rename(columns=inert).to_csv(index=False, lineterminator="\n"))
 
 
 def json_text(content: Any) -> str:

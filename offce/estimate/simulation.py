@@ -11,6 +11,7 @@ from offce.logs.log import Log
 from offce.model.ensemble import Study
 from offce.model.world import Member, step_all
 from offce.policies.base import PolicyClass
+from offce.policies.heads import LabelHead, drawn_hot
 from offce.task import Objective
 
 TAIL = 0.04  # a rollout stops once what is left of it counts for less than this share
@@ -134,12 +135,14 @@ class Simulation:
 
 def actions_of(study: Study, policy_class: PolicyClass, w: Floats, states: Array, noise: Array) -> Array:
     """As a model takes them, in standardised states."""
-    raw, (part,) = study.raw(states), study.network.parts
-    if policy_class.labels is None:
-        mean, spread = policy_class.normal(w, raw)
-        return part.encoded(mean + spread * noise).astype(np.float32)
-    scores = np.log(policy_class.probabilities(w, raw) + 1e-30) + noise
-    return part.encoded(scores.argmax(axis=1)).astype(np.float32)
+    if policy_class.labels:
+        return drawn_hot(policy_class.probabilities(w, study.raw(states)), noise).astype(np.float32)
+    mean, spread = policy_class.normal(w, study.raw(states))
+    vectors = mean + spread * noise
+    for part, _, at in study.heads.each():
+        if isinstance(part, LabelHead):
+            vectors[:, at] = drawn_hot(mean[:, at], noise[:, at])
+    return study.network.encoded(vectors).astype(np.float32)
 
 
 def outcomes(

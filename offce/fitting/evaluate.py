@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -14,13 +15,14 @@ from offce.fitting.effort import effort_for
 from offce.fitting.finding import is_modelled, sampled, with_history
 from offce.fitting.inputs import GAMMA, VERDICT_STREAM, Choice, Method, Request, as_log, checked_call
 from offce.fitting.tasks import judging_task, refuse_unlearnable
+from offce.logs.labels import cells_of
 from offce.logs.log import Log
 from offce.model.behaviour import with_propensities
 from offce.model.exploration import fixedness
 from offce.model.history import lags_of, steps_needed
 from offce.policies.file import Origin
 from offce.policies.policy import Policy
-from offce.policies.rule import on_log, policy_of
+from offce.policies.rule import on_log, policy_of, same_labels
 from offce.task import Objective, Performance, Task
 from offce.verdicts.advice import choices, untried
 from offce.verdicts.by_features import gain_by_features, linear_diagnostics, linear_gain, too_wide
@@ -31,7 +33,8 @@ from offce.verdicts.verdict import CONFIDENCE, Result, Verdict, no_bound, too_sh
 
 MOST_BEYOND = 0.01
 BEYOND = (
-    "In {:.0%} of the logged states the policy takes an action that the log never has, so nothing shows its effect."
+    "In {:.0%} of the logged states the policy takes an action that is not on offer, or that the log never has, "
+    "so nothing shows its effect."
 )
 TOO_WIDE = "The state has too many columns to judge continuous actions by, so there is no bound. Use fewer."
 SAME_ROWS = (
@@ -86,10 +89,10 @@ def _verdict(policy: Policy, log: Log, request: Request, rng: Generator, confide
     effort, gamma = effort_for("normal", log.states.shape[1]), request.gamma
     if modelled := is_modelled(log, request, Method()) and bool(halves_of(log, gamma)):
         log, request = sampled(log, request, effort.rows)
-    lags = policy.lags and policy.lags.relabelled(policy.policy_class.labels, log.action_labels)
+    lags = policy.lags and policy.lags.relabelled(policy.policy_class.action_columns, log.action_columns)
     whole, asked = (lags.applied(log), with_history(request, log, lags)) if lags else (log, request)
     (task, kind), unrolled = judging_task(whole, asked), policy.unrolled()
-    if too_short(log, gamma):
+    if too_short(log, gamma) or (log.action_categories and not modelled):
         return too_short_verdict(task, log, confidence, 1), kind
     if modelled:
         from offce.fitting.judging import in_models  # this starts JAX, which small logs should not wait for
@@ -122,10 +125,11 @@ def _verdict(policy: Policy, log: Log, request: Request, rng: Generator, confide
 
 
 def _share_beyond(policy: Policy, log: Log) -> float:
-    """Of the policy's actions: labels that the log lacks, or amounts well outside its range. No model shows those."""
+    """Of the policy's actions: labels that the log lacks or does not offer, and amounts well outside its range."""
     ours, logged = choices(policy, log)
     if policy.actions:
-        return float(ours[:, [label not in (log.action_labels or ()) for label in policy.actions]].sum(axis=1).mean())
+        offered = log.states[:, list(log.offered)] if log.offered else np.ones((1, len(log.action_labels or ())))
+        return float((ours * (1 - offered @ same_labels(policy, log).T)).sum(axis=1).mean())
     low, high = logged.min(axis=0), logged.max(axis=0)
     return float((np.abs(ours - ours.clip(low, high)) > 0.05 * (high - low)).any(axis=1).mean())
 
@@ -147,12 +151,33 @@ def _aligned(log: Log, policy: Policy) -> Log:
     if log.states.shape[1] != (width := policy.width):
         raise InputError(f"the policy's state has {width} columns and the log's {log.states.shape[1]}; use --state")
     if policy.actions is None:
-        outputs = len(policy.controller().act(decoded(log.states[:1], log.state_categories)))
+        outputs = len(replace(policy, origin=None).controller().act(decoded(log.states[:1], log.state_categories)))
         if log.action_labels is not None or log.actions.shape[1] != outputs:
             raise InputError("the log's actions are not continuous like the policy's, or not as many; check --action")
-        ours, theirs = list(map(key_of, policy.action_names)), list(map(key_of, log.action_names))
-        if sorted(ours) == sorted(theirs) != []:
-            log = replace(log, actions=log.actions[:, list(map(theirs.index, ours))], action_names=policy.action_names)
-    elif not set(policy.actions) & set(log.action_labels or ()):
+        log = _with_categories_of(policy, _actions_in_order(log, policy))
+    elif not set(policy.actions) & set((log := _actions_in_order(log, policy)).action_labels or ()):
         raise InputError(f"the log has none of the policy's actions ({str(policy.actions)[1:100]}); check --action")
     return log
+
+
+def _actions_in_order(log: Log, policy: Policy) -> Log:
+    ours, theirs = list(map(key_of, policy.action_names)), list(map(key_of, log.action_names))
+    if ours == theirs or sorted(ours) != sorted(theirs):
+        return log
+    order, log = list(map(theirs.index, ours)), replace(log, action_names=policy.action_names)
+    if log.action_labels:
+        return replace(log, action_labels=tuple(tuple(cells_of(a)[i] for i in order) for a in log.action_labels))
+    categories = tuple(log.action_categories[i] for i in order) if log.action_categories else ()
+    return replace(log, actions=log.actions[:, order], action_categories=categories)
+
+
+def _with_categories_of(policy: Policy, log: Log) -> Log:
+    """Where labels mix with amounts, with each at the position that the policy gives it."""
+    columns, actions = policy.policy_class.action_columns, log.actions.copy()
+    for place, (ours, theirs) in enumerate(zip_longest(columns, log.action_columns)):
+        if bool(ours) != bool(theirs) or not set(theirs or ()) <= set(ours or ()):
+            fix = "check --action, or leave out the rows with others"
+            raise InputError(f"the log's {log.action_names[place]} has other values than the policy's; {fix}")
+        if ours and theirs:
+            actions[:, place] = np.array([*map(ours.index, theirs)])[actions[:, place].astype(np.int64)]
+    return replace(log, actions=actions, action_categories=columns) if any(columns) else log

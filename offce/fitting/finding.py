@@ -10,19 +10,21 @@ from offce.common.arrays import thinned
 from offce.common.categories import decoded
 from offce.common.errors import InputError
 from offce.common.progress import Progress
+from offce.estimate.guards import value_range
 from offce.fitting.by_search import by_search
 from offce.fitting.effort import EffortName, effort_for
 from offce.fitting.found import Found
+from offce.fitting.imitated import only_imitated
 from offce.fitting.inputs import History, Method, Request
-from offce.fitting.tasks import refuse_unlearnable
+from offce.fitting.tasks import own_visits_matter, refuse_unlearnable
 from offce.learn.base import Learner, Outcome
-from offce.learn.policy_search import nothing_to_learn
+from offce.learn.policy_search import NEEDS_NETWORK, nothing_to_learn
 from offce.logs.log import Log
 from offce.model.history import lags_of, steps_needed
 from offce.policies.for_log import is_tabular
 from offce.policies.lags import Lags
 from offce.policies.rows import encoded
-from offce.task import Task
+from offce.task import Objective, Task
 from offce.verdicts.halves import MAX_STARTS
 
 MIN_MODELLED_ROWS, FEWEST_ROWS = 2000, 200  # for a model by default, and for one that the user asks for
@@ -57,7 +59,8 @@ def find(log: Log, request: Request, method: Method, rng: Generator, progress: P
     whole, request = (lags.applied(log), with_history(request, log, lags)) if lags else (log, request)
     if modelled:
         from offce.fitting.in_a_model import in_a_model  # this starts JAX, which small logs should not wait for
-    found = (in_a_model if modelled else by_search)(whole, request, replace(method, history=steps), rng, progress)
+    method_for_log = in_a_model if modelled else only_imitated if needs_network(log, request, method) else by_search
+    found = method_for_log(whole, request, replace(method, history=steps), rng, progress)
     plain: dict[str, Any] = {"state_names": log.state_names, "state_categories": log.state_categories, "lags": lags}
     added = whole.state_names[log.states.shape[1] :]
     curve = [replace(point, policy=replace(point.policy, **plain)) for point in found.curve]
@@ -88,8 +91,17 @@ def with_history(request: Request, log: Log, lags: Lags) -> Request:
     starts = encoded(request.start_states, log.state_names, width := log.states.shape[1], log.state_categories)
     joined = lags.joined(starts, np.full((len(starts), lags.steps, width + len(lags.usual)), np.nan))
     return replace(
-        request, start_states=decoded(joined, lags.categories(log.state_categories, log.action_labels, width))
+        request, start_states=decoded(joined, lags.categories(log.state_categories, log.action_columns, width))
     )
+
+
+def needs_network(log: Log, request: Request, method: Method) -> bool:
+    """Only a network mixes labels with amounts. Only a network or a table keeps to the actions on offer."""
+    if not log.offered:
+        return bool(log.action_categories)
+    plain = method.history in ("auto", 0) and method.weighting != "target" and not own_visits_matter(log, request)
+    monotone = Objective(request.performance).direction(*value_range(log, request.gamma))
+    return not (plain and monotone and request.policy in ("auto", "tabular") and is_tabular(log))
 
 
 def is_modelled(log: Log, request: Request, method: Method) -> bool:
@@ -101,6 +113,10 @@ def is_modelled(log: Log, request: Request, method: Method) -> bool:
                 f"a network needs at least {FEWEST_ROWS} transitions, not {len(log)}; leave policy at auto"
             )
         return not nothing_to_learn(log)
+    if needs_network(log, request, method):
+        if request.policy != "auto" or method.evaluator != "auto":
+            raise InputError(f"{NEEDS_NETWORK}; leave policy and evaluator at auto")
+        return len(log) >= FEWEST_ROWS and not nothing_to_learn(log)
     asks_for_search = method.evaluator != "auto" or request.features != "auto" or request.policy == "tabular"
     events = np.count_nonzero(log.terminated | (log.rewards != np.median(log.rewards)))
     small = len(log) < MIN_MODELLED_ROWS or bool(log.action_labels and (events < MIN_EVENTS or is_tabular(log)))

@@ -23,7 +23,9 @@ from offce.fitting.inputs import (
     as_log,
     checked_call,
 )
+from offce.logs.log import Log
 from offce.policies.file import Origin
+from offce.policies.for_log import numeric_columns
 from offce.task import Performance
 from offce.verdicts.effect import cost_column
 from offce.verdicts.verdict import CONFIDENCE, Result
@@ -96,6 +98,7 @@ def fit(
         performance=str(settings["performance"]),
         log_digest=log.digest(),
         log_marks=tuple(f"{mark:x}" for mark in log.fingerprints()[:: 1 + len(log) // FINGERPRINTS].tolist()),
+        state_ranges=_ranges(log),
     )
     values = answer.policy.values and answer.policy.values.model_copy(update={"of_cost": bool(cost_column(log))})
     saved = replace(answer.policy, origin=origin, values=values)
@@ -110,3 +113,9 @@ def fit(
         choice=found.choice,
         accuracy=found.accuracy,
     )
+
+
+def _ranges(log: Log) -> tuple[tuple[float, float], ...]:
+    ends = zip(log.states.min(axis=0).tolist(), log.states.max(axis=0).tolist(), strict=True)
+    numeric = numeric_columns(log)
+    return tuple(pair if place in numeric else (0.0, 0.0) for place, pair in enumerate(ends))

@@ -34,15 +34,16 @@ def refuse_foreign(folder: Path) -> None:
 
 
 def write_fit(folder: Path, result: Result, report: str) -> Path | None:
-    """An earlier fit with a different policy is kept in a folder inside this one, which is returned."""
-    policy, earlier, aside = policy_json(result.policy), folder / "policy.json", None
-    if earlier.is_file() and earlier.read_bytes() != policy.encode():
+    """An earlier fit with another policy or another result is kept in a folder inside this one, which is returned."""
+    contents = result_json(result), policy_json(result.policy), policy_json(result.candidate or result.policy), report
+    earlier, aside = ((folder / name, content) for name, content in zip(FILES[:2], contents, strict=False)), None
+    if any(
+        path.is_file() and path.read_bytes() != content.encode(errors="backslashreplace") for path, content in earlier
+    ):
         aside = next(path for number in count(1) if not (path := folder / f"earlier-{number}").exists())
         for path in (folder / name for name in FILES):
             if path.is_file():
                 write_whole(aside / path.name, path.read_bytes())
-    for name, content in zip(
-        FILES, (result_json(result), policy, policy_json(result.candidate or result.policy), report), strict=True
-    ):
+    for name, content in zip(FILES, contents, strict=True):
         write_whole(folder / name, content)
     return aside

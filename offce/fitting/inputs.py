@@ -9,6 +9,7 @@ from annotated_types import Ge, Le
 from pydantic import ConfigDict, ValidationError, validate_call
 from threadpoolctl import threadpool_limits
 
+from offce.common.categories import NO_STATE
 from offce.common.errors import InputError, wrong_value
 from offce.estimate import automatic
 from offce.estimate.state_value import Weighting
@@ -18,6 +19,7 @@ from offce.logs.log import Log
 from offce.logs.options import ReadOptions
 from offce.logs.read import log_of
 from offce.policies.for_log import Kind
+from offce.policies.lags import MOST_STEPS
 from offce.policies.policy import Policy
 from offce.search.cross_entropy import CrossEntropy
 from offce.tables.sources import load_table
@@ -27,7 +29,7 @@ from offce.verdicts.verdict import Result
 Arguments = ParamSpec("Arguments")
 Choice = Literal["auto"] | Kind
 PolicyChoice = Literal["network"] | Choice
-History = Literal["auto"] | Annotated[int, Ge(0), Le(50)]
+History = Literal["auto"] | Annotated[int, Ge(0), Le(MOST_STEPS)]
 MAX_SEARCHED_ROWS = 50_000
 GAMMA = 0.99
 SEARCH_STREAM, VERDICT_STREAM = 1, 2  # a seed's independent streams of random numbers
@@ -101,11 +103,23 @@ def as_log(source: Any, columns: dict[str, Any], gamma: float, policy: Policy | 
             raise InputError(f"this log is already read, so pass {next(iter(columns))} to read_log instead")
         return source
     table = load_table(source, options)
-    if policy is not None:  # the policy knows its own columns
-        for role, names in (("state", policy.state_names), ("action", policy.action_names)):
-            if getattr(options, role) is None and names and all(table.find(name) for name in names):
-                setattr(options, role, list(names))
-        options.action_kind = options.action_kind or ("labels" if policy.actions else "continuous")
-        named = zip(policy.state_names, policy.state_categories, strict=False)
-        options.categorical = options.categorical or [name for name, names in named if names and table.find(name)]
-    return log_of(table, options)
+    if policy is None:
+        return log_of(table, options)
+    kind = policy.policy_class  # the policy knows its own columns
+    states = [name for place, name in enumerate(policy.state_names) if place not in kind.offer_columns]
+    if states == [NO_STATE]:
+        table.add(NO_STATE, 0.0)
+    for role, names in (("state", states), ("action", policy.action_names)):
+        if getattr(options, role) is None and names and all(table.find(name) for name in names):
+            setattr(options, role, list(names))
+    if options.available and not policy.available:
+        raise InputError("this policy was fitted without --available; leave that out, or fit again with it")
+    options.available = options.available or policy.available
+    mixed = () if policy.actions else kind.action_columns
+    options.action_kind = options.action_kind or ("labels" if policy.actions else None if any(mixed) else "continuous")
+    named = [
+        *zip(policy.state_names, policy.state_categories, strict=False),
+        *zip(policy.action_names, mixed, strict=False),
+    ]
+    options.categorical = options.categorical or [name for name, names in named if names and table.find(name)]
+    return log_of(table, options, policy.actions or ())

@@ -20,7 +20,6 @@ from offce.model.ensemble import Study
 from offce.model.world import Member
 from offce.policies.base import PolicyClass
 from offce.policies.for_log import numeric_columns
-from offce.policies.layers import forward
 from offce.task import Objective
 from offce.verdicts.doubly_robust import Judge, Sizes
 from offce.verdicts.split import horizon_of
@@ -88,7 +87,9 @@ class Models:
         seen, unseen = (simulation.score(run) for simulation, run in zip(self._simulations, runs, strict=True))
         run, worth = runs[0], study.reward_scale * abs(self.slope)
         states, actions = run.visits(VISITS)
-        surprise = max(float(study.heads.surprise(forward(self.clone, study.coding(states))[0], actions).mean()), 0.0)
+        surprise = max(
+            float(study.heads.surprise(study.heads.scores(self.clone, study.coding(states)), actions).mean()), 0.0
+        )
         charge = (CHARGE + SURPRISE_CHARGE * surprise) * run.total(run.unfamiliarity).mean() * worth
         step = self.narrowness * surprise**0.5 * study.disagreement([self.members, self._judges], states, actions)
         return Score(seen, unseen, float(charge), step, float(run.weights.sum(axis=0).mean() * worth), self._shortfall)

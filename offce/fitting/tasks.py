@@ -98,7 +98,7 @@ def _starts(log: Log, wanted: Any, features: FeatureMap) -> Floats | None:
 
 def _policy_class(log: Log, features: FeatureMap) -> Softmax | LinearGaussian:
     if log.action_labels is not None:
-        return Softmax(features=features, actions=log.action_labels)
+        return Softmax(features=features, actions=log.action_labels, offered=log.offered)
     limits = tuple(zip(log.actions.min(axis=0).tolist(), log.actions.max(axis=0).tolist(), strict=True))
     if not has_bumps(features) and features.size + len(limits) > MAX_CONTINUOUS_TERMS:
         raise TooWideError(

@@ -116,7 +116,7 @@ def _round(
     def simulate(states: Array, given: Any) -> Any:
         fresh, choice, noise, chance = given
         inputs = coding(states)
-        outputs = forward(actor, inputs)[0]
+        outputs = heads.scores(actor, inputs)
         actions = heads.draw(outputs[:, None], choice.swapaxes(0, 1))  # (n, 2, width)
         both = step_all(
             rules, members, states.repeat(2, axis=0), actions.reshape(-1, heads.width), noise.repeat(2, axis=0)
@@ -144,10 +144,10 @@ def _round(
     advantages = advantages / (advantages.std() + 1e-8)
 
     def actor_loss(w: Array, inputs: Array, actions: Array, before: Array, advantages: Array) -> Array:
-        outputs = forward(w, inputs)[0]
+        outputs = heads.scores(w, inputs)
         ratios = jnp.exp((heads.log_likelihood(outputs[:, None], actions) - before).clip(-10, 10))
         gain = jnp.minimum(ratios * advantages, ratios.clip(1 - CLIP, 1 + CLIP) * advantages).mean(axis=1)
-        strayed = pull * heads.divergence(outputs, forward(clone, inputs)[0]) + 0.05 * heads.overshoot(outputs)
+        strayed = pull * heads.divergence(outputs, heads.scores(clone, inputs)) + 0.05 * heads.overshoot(outputs)
         return (strayed - exploring * heads.entropy(outputs, *EXPLORATION) - gain).mean()
 
     def critic_loss(w: Array, inputs: Array, targets: Array) -> Array:

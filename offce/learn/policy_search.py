@@ -21,6 +21,7 @@ from offce.task import Task
 
 MakeOptimizer = Callable[[Region, np.random.Generator], Optimizer]
 MakeEvaluator = Callable[[Task, Log], Evaluator]
+NEEDS_NETWORK = "the search by LSTD can neither mix labels with amounts, nor keep to the actions on offer"
 MAX_SEARCHED = 400
 SETTLED = 0.9  # a mean with less of the best candidate's estimated gain than this has not settled on it
 WARM_UP = 48  # evaluations that load every kernel before the clock starts
@@ -48,6 +49,8 @@ class PolicySearch(Learner):
 
     def learn(self, task: Task, log: Log, rng: np.random.Generator) -> Outcome:
         budget = self._budget or int(np.clip(100 * task.region.dimension, 1000, 10_000))
+        if log.action_categories or (log.offered and not (self._warm_start and suits_table(task, log))):
+            raise InputError(f"{NEEDS_NETWORK}; leave policy and evaluator at auto, or in a sweep use offce_model")
         if self._max_transitions and not suits_table(task, log):
             log = log.sample(self._max_transitions)
         if self._warm_start and suits_bumps(task, log) and log.rewards.any():

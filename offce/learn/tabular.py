@@ -59,8 +59,9 @@ def improved_table(task: Task, log: Log) -> tuple[Floats, float, int]:
     visits = counts.sum(axis=1, keepdims=True)
     unknown = np.where(visits[:, 0] > 0, 0.0, max(min(sign * np.array(bounds)), -np.abs(rewards).max() * 100))
     # If no more pairs are untried than chance explains, nothing suggests that some actions are barred in some states.
-    by_chance = ((1 - overall) ** visits).sum()
-    anywhere = (counts == 0).sum() <= by_chance + 3 * np.sqrt(by_chance)
+    offered = np.array(table.states)[:, list(log.offered)] > 0 if log.offered else np.ones(counts.shape, bool)
+    by_chance = ((1 - overall) ** visits)[offered].sum()
+    anywhere = (counts == 0)[offered].sum() <= by_chance + 3 * np.sqrt(by_chance)
 
     chances, trust, bonus = behaviour, np.zeros(behaviour.shape), np.zeros(behaviour.shape)
     seen: list[int] = []
@@ -73,6 +74,7 @@ def improved_table(task: Task, log: Log) -> tuple[Floats, float, int]:
         values = _solve(sparse.eye_array(states, format="csc") - moves, earned + unknown)
         values = np.clip(values, *sorted(sign * np.array(bounds)))
         scores, trust, bonus = _cautious_advantages(rewards + discount * values[target], state, pair, counts, anywhere)
+        scores = np.where(offered, scores, scores.min(axis=1, keepdims=True) - 1.0)
         gain = scores.max(axis=1, keepdims=True) - (behaviour * scores).sum(axis=1, keepdims=True)
         clear = (visits > 0) & (gain > ROUNDING * np.abs(values[:, None]) + TINY)
         chances = np.where(clear, np.eye(actions)[scores.argmax(axis=1)], behaviour)

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from offce.logs.log import Label, Log, Reading
+from offce.logs.labels import label_text
+from offce.logs.log import Log, Reading
 
 
 def reading_lines(log: Log) -> list[str]:
@@ -29,7 +30,12 @@ def _some(names: Sequence[str]) -> str:
 def described(log: Log) -> dict[str, Any]:
     reading = log.reading or Reading(len(log), {})
     categories = log.state_categories or [None] * len(log.state_names)
-    states, actions = zip(log.state_names, log.states.T, categories, strict=False), log.actions.reshape(len(log), -1).T
+    states = zip(log.state_names, log.states.T, categories, strict=False)
+    actions: Any = zip(log.action_names, log.actions.T, log.action_columns, strict=False)
+    if log.action_labels:
+        actions = [
+            (",".join(log.action_names), log.actions, [label_text(a, log.action_names) for a in log.action_labels])
+        ]
     propensities = "estimated" if log.log_propensities is None else "logged"
     return {
         "rows": reading.rows,
@@ -39,17 +45,16 @@ def described(log: Log) -> dict[str, Any]:
         "columns": reading.columns,
         "unused_columns": reading.unused_columns,
         "states": {name: _summary(values, names) for name, values, names in states},
-        "actions": {
-            name: _summary(values, log.action_labels) for name, values in zip(log.action_names, actions, strict=False)
-        },
+        "actions": {name: _summary(values, names) for name, values, names in actions},
         "reward": _summary(log.rewards, None),
         "propensities": "not needed" if log.action_labels is None else propensities,
         "notes": reading.notes,
         "warnings": reading.warnings,
+        "doubts": reading.doubts,
     }
 
 
-def _summary(values: NDArray[Any], names: Sequence[Label] | None) -> dict[str, Any]:
+def _summary(values: NDArray[Any], names: Sequence[Any] | None) -> dict[str, Any]:
     if names is None:
         return {"min": float(values.min()), "mean": float(values.mean()), "max": float(values.max())}
     counts = np.bincount(values.astype(np.int64), minlength=len(names)).tolist()

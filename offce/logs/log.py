@@ -10,8 +10,7 @@ from numpy.typing import NDArray
 from offce.common.categories import Categories
 from offce.common.errors import InputError
 from offce.common.types import Flags, Floats, Ints
-
-Label = str | int | float | bool
+from offce.logs.labels import ActionColumns, Label, columns_of_labels, expanded
 
 
 @dataclass(frozen=True)
@@ -24,6 +23,7 @@ class Reading:
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     flags: tuple[str, ...] = ()  # the state columns that held true or false
+    doubts: tuple[str, ...] = ()  # those of the warnings that say that it may be misread; they bar `improved`
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +37,8 @@ class Log:
     terminated            (n,) nothing follows this transition
     episode_ends          (n,) the next transition does not follow on from this one
     state_categories      for each state column that holds positions in a list of categories, that list; or empty
+    action_categories     likewise, where several action columns are not all amounts, and are not one label either
+    offered               for each label, the state column that is 1 where it is on offer; or empty if all always are
     """
 
     states: Floats
@@ -51,6 +53,8 @@ class Log:
     state_categories: Categories = ()
     action_names: tuple[str, ...] = ()
     reading: Reading | None = None
+    action_categories: ActionColumns = ()
+    offered: tuple[int, ...] = ()
 
     def __post_init__(self) -> None:
         if not len(self.rewards):
@@ -75,9 +79,23 @@ class Log:
     def start_states(self) -> Floats:
         return self.states[np.roll(self.episode_ends, 1)]
 
+    @property
+    def action_columns(self) -> ActionColumns:
+        if self.action_labels:
+            return columns_of_labels(self.action_labels)
+        return self.action_categories or (None,) * self.actions.shape[1]
+
+    def action_vectors(self) -> Floats:
+        """(n, k): the amounts, and a column of 0 or 1 for each label."""
+        if self.action_labels:
+            return np.eye(len(self.action_labels))[self.actions.astype(np.int64)]
+        return expanded(np.asarray(self.actions, np.float64), self.action_categories)
+
     def digest(self) -> str:
         """A fingerprint of everything that a result can depend on."""
         digest = sha256(repr((self.action_labels, self.state_names, self.state_categories, self.action_names)).encode())
+        if self.action_categories or self.offered:
+            digest.update(repr((self.action_categories, self.offered)).encode())
         for name, array in self._arrays().items():
             digest.update(f"{name}{array.shape}".encode())
             digest.update(array.data)

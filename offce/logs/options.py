@@ -1,38 +1,40 @@
 """How to read a log. Each field is a keyword of read_log, a flag of the commands, and a `log.*` key of a sweep."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Any, Literal, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from offce.common.errors import InputError, suggest, wrong_value
-from offce.tables.options import FileOptions, Name
-
-
-def _listed(value: Any) -> list[str]:
-    return [str(name) for name in ([value] if isinstance(value, str | int) else value)]
-
-
-Names = Annotated[list[str], BeforeValidator(_listed)]
+from offce.tables.options import FileOptions, Name, Names
 
 
 class _Columns(BaseModel):
     state: Names | None = Field(None, description="the state's columns; a name can be a pattern, like 'sensor_*'")
     next_state: Names | None = Field(None, description="the next state's columns, in the same order")
-    action: Names | None = Field(None, description="the action's column, or several for a continuous vector")
+    action: Names | None = Field(None, description="the action's columns: labels, amounts, a mix, or one-hot")
+    available: Name | None = Field(None, description="the actions on offer in each row, as a|b|c or a JSON list")
     reward: Name | None = Field(None, description="the reward's column")
     cost: Name | None = Field(None, description="a column to minimise, in place of a reward")
     propensity: Name | None = Field(None, description="the probability or density of the logged action")
     log_propensity: Name | None = Field(None, description="its logarithm, in place of it")
-    episode: Name | None = Field(None, description="the episode's name or number")
-    time: Name | None = Field(None, description="numbers or dates, by which to order rows and find gaps")
+    episode: Name | None = Field(None, description="the episode's name or number; or several columns, as a,b")
+    time: Name | None = Field(None, description="numbers or dates, to order rows and find gaps; or Date,Time")
     terminated: Name | None = Field(None, description="true where nothing follows the row")
     truncated: Name | None = Field(None, description="true where the episode was cut short")
     done: Name | None = Field(None, description="true where the episode ended, for either reason")
     ignore: Names | None = Field(None, description="columns to pass over, though their names are recognised")
-    categorical: Names | None = Field(None, description="state columns whose numbers are only names")
+    categorical: Names | None = Field(None, description="state or action columns whose numbers are only names")
     action_kind: Literal["labels", "continuous"] | None = Field(None, description="what whole-numbered actions are")
     ends: Literal["terminated", "truncated"] | None = Field(None, description="what an unexplained episode end is")
     one_step: bool = Field(False, description="every row is a decision with no future, as in a bandit")
+    newest_first: bool = Field(False, description="the rows run backwards in time, and no column says so")
+    row_state: Literal["before", "after"] | None = Field(
+        None, description="a row's state is before or after its action"
+    )
+    blanks: Literal["missing", "none", "carry"] | None = Field(
+        None, description="an empty cell is missing, or none (0), or as the row before"
+    )
+    as_is: bool = Field(False, description="trust the columns and the order, and test neither")
 
 
 class ReadOptions(FileOptions, _Columns):

@@ -1,24 +1,36 @@
 """read_log: from any source to a Log. docs/logs.md describes what is recognised, and how."""
 
+from collections.abc import Sequence
+from copy import copy
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from offce.common.categories import look_alikes
+from offce.common.categories import NO_STATE, look_alikes
 from offce.common.errors import InputError
-from offce.common.types import Flags, Floats
-from offce.logs.episodes import episode_ends, put_in_order
+from offce.common.types import Flags, Floats, Ints
+from offce.logs import guard
+from offce.logs.actions import Actions, read_actions
+from offce.logs.blanks import blank_sentinels, fill_blanks
+from offce.logs.episodes import episode_ends
+from offce.logs.evidence import SAMPLE, Coded, following
+from offce.logs.labels import Label, label_text
 from offce.logs.log import Log, Reading
+from offce.logs.offers import flag_names, offer_flags
 from offce.logs.options import ReadOptions
+from offce.logs.order import Order, put_in_order
 from offce.logs.propensities import why_implausible
-from offce.logs.roles import Roles, assign_roles
-from offce.logs.variables import read_actions, read_states
-from offce.tables.cells import flattened, numbers, refuse_rows
+from offce.logs.roles import USUAL_NAMES, Roles, assign_roles, ignored, next_of, unused
+from offce.logs.steps import Steps
+from offce.logs.variables import States, read_states
+from offce.tables.cells import numbers, refuse_rows
+from offce.tables.nested import flattened
 from offce.tables.sources import load_table
 from offce.tables.table import Table
 
-ROUNDING = 1e-3  # of a column's range: a next state this close to the next row's state is that state
+MOST_DOUBTS = 4
 
 
 def read_log(source: Any, **options: Any) -> Log:
@@ -34,66 +46,134 @@ def read_log(source: Any, **options: Any) -> Log:
     return log_of(load_table(source, checked), checked)
 
 
-def log_of(table: Table, options: ReadOptions) -> Log:
+def log_of(table: Table, options: ReadOptions, offers: Sequence[Label] = ()) -> Log:
+    """`offers` are the labels whose being on offer joins the state, if they are not to be the log's own."""
     rows, roles = len(table.frame), assign_roles(table, options)
     if not rows:
         raise InputError("the log has a header but no rows; add a row for each step")
-    last, gaps = put_in_order(table, roles, options)
-    declared = table.select(options.categorical or [], "--categorical")
-    states, *given = read_states(table, roles["state"], roles.get("next_state", []), declared)
-    actions = read_actions(table, roles["action"], options.action_kind)
-    rewards = _single(table, roles["reward"][0]) if "reward" in roles else 0.0 - _single(table, roles["cost"][0])
-    log_propensities = _log_propensities(table, roles, actions.labels is not None)
-    terminated, ends = episode_ends(table, roles, last, rewards, options)
-    ends = ends | gaps
+    order = put_in_order(table, roles, options, partial(_follows, table, roles, options))
+    steps, warnings = _steps(table, roles, options, order)
+    unoffered = (
+        table.frame[roles["available"][0]].isna().to_numpy() if "available" in roles else np.zeros_like(order.last)
+    )
+    usable = steps.usable(unoffered, table.notes)
 
-    parts = {"state": states.values, "action": actions.values, "reward": rewards, "propensity": log_propensities}
-    if given:
-        parts["next state"] = next_states = given[0].values
-        np.copyto(next_states, states.values, where=terminated[:, None])
-    complete = _complete(parts, table.notes)
-    if given:
-        usable, ends = complete, ends | _jumps(states.values, next_states, ~ends & complete, table.notes)
-    else:
-        usable = complete & (terminated | ~ends & ~np.roll(np.isnan(states.values).any(axis=1), -1))
-        if unfollowed := (complete & ~usable).sum():
-            table.notes.append(f"Rows that give no transition, because no state follows them: {unfollowed:,}.")
-    if not usable.any():
-        fix = "add next_state columns, log more than one step an episode, or add --one-step"
-        raise InputError(
-            f"no row has a next state; {fix}" if complete.any() else f"no row is complete. {table.notes[-1]}"
-        )
-
-    rows_kept = slice(None) if usable.all() else usable  # a slice copies nothing
-    taken: Any = actions.values[rows_kept]
-    labels = actions.labels
-    if labels is not None:
-        kept = np.bincount(taken[:, 0].astype(np.int64), minlength=len(labels)) > 0
-        taken = (np.cumsum(kept) - 1)[taken[:, 0].astype(np.int64)]
-        labels = tuple(label for label, seen in zip(labels, kept, strict=True) if seen)
+    kept, states, ends = slice(None) if usable.all() else usable, steps.states, steps.ends  # a slice copies nothing
+    onward = np.arange(len(ends)) + ~ends
     log = Log(
-        states=states.values[rows_kept],
-        actions=taken,
-        rewards=rewards[rows_kept],
-        next_states=next_states[rows_kept] if given else states.values[(np.arange(len(ends)) + ~ends)[rows_kept]],
-        log_propensities=None if log_propensities is None else log_propensities[rows_kept],
-        terminated=terminated[rows_kept],
-        episode_ends=(ends | np.roll(~usable, -1))[rows_kept],
-        action_labels=labels,
+        states=states.values[kept],
+        rewards=steps.rewards[kept],
+        next_states=states.values[onward[kept]] if states.following is None else states.following[kept],
+        log_propensities=None if steps.log_propensities is None else steps.log_propensities[kept],
+        terminated=steps.terminated[kept],
+        episode_ends=(ends | np.roll(~usable, -1))[kept],
         state_names=states.names,
         state_categories=states.categories if any(states.categories) else (),
-        action_names=actions.names,
+        **steps.actions.for_log(kept),
     )
-    warning = why_implausible(log)
-    unused = [name for name in table.names if not any(name in names for names in roles.values())]
+    if "available" in roles:
+        log = _with_offers(log, table, roles["available"][0], usable, onward, offers)
+    doubts = _doubts(table, roles, options, steps, usable, order)
+    implausible = why_implausible(log)
     table.notes += [f"{roles['cost'][0]} is a cost: the reward is minus it."] if "cost" in roles else []
-    warnings = *filter(None, [warning]), *_spellings(log)
-    reading = Reading(rows, roles, tuple(unused), tuple(table.notes), warnings, states.flags)
-    return replace(log, reading=reading, log_propensities=None if warning else log.log_propensities)
+    reading = Reading(
+        rows,
+        {role: roles[role] for role in USUAL_NAMES if roles.get(role, [NO_STATE]) != [NO_STATE]},
+        tuple(name for name in unused(table, roles) if name not in table.implied.get("file", ())),
+        tuple(dict.fromkeys(table.notes)),
+        (*filter(None, [implausible]), *_spellings(log), *warnings, *doubts),
+        states.flags + log.state_names[len(states.names) :],
+        doubts,
+    )
+    return replace(log, reading=reading, log_propensities=None if implausible else log.log_propensities)
+
+
+def _variables(table: Table, roles: Roles, options: ReadOptions) -> tuple[States, Actions]:
+    declared = table.select(options.categorical or [], "--categorical")
+    if strays := set(declared) - {*roles["state"], *roles["action"]}:
+        raise InputError(f"--categorical names {strays.pop()}, which is not in the state; add it to --state")
+    states = read_states(table, roles["state"], roles.get("next_state", []), declared)
+    return states, read_actions(table, roles["action"], options.action_kind, declared)
+
+
+def _steps(table: Table, roles: Roles, options: ReadOptions, order: Order) -> tuple[Steps, list[str]]:
+    """With warnings."""
+    states, actions = _variables(table, roles, options)
+    earned = (roles.get("reward") or roles["cost"])[0]
+    rewards, warnings = np.array(_single(table, earned)), []
+    log_propensities = _log_propensities(table, roles, all(actions.labels))
+    terminated, ends = episode_ends(table, roles, order.last, rewards, options)
+    if not options.as_is:
+        warnings += blank_sentinels(states.values, states.names, states.categories, mend=True)
+        warnings += blank_sentinels(actions.values, actions.names, actions.labels, mend=True)
+        if states.following is not None and warnings:
+            blank_sentinels(states.following, states.names, states.categories, mend=True)
+        # A reward like that where episodes end is a penalty.
+        warnings += blank_sentinels(np.where(terminated, np.nan, rewards)[:, None], (earned,), [None], mend=False)
+    rewards = rewards if "reward" in roles else 0.0 - rewards
+    steps = Steps(states, actions, rewards, log_propensities, terminated, ends | order.gaps, np.zeros_like(ends))
+    steps.line_up(options.row_state, table.notes)
+    table.notes += fill_blanks(states, actions, rewards, steps.ends, steps.sights, options.blanks)
+    return steps, warnings
+
+
+def _follows(table: Table, roles: Roles, options: ReadOptions, order: Ints, series: Ints) -> float:
+    sample, order = copy(table), order[:SAMPLE]
+    sample.frame, sample.notes = table.frame.iloc[order], []
+    states, actions = _variables(sample, roles, options)
+    coded = Coded.of(states.values, states.categories).values, actions.coded()
+    shares = following(*coded, np.arange(len(order)), np.diff(series[order]) == 0)
+    return float(shares.mean()) if shares.size else 0.0
+
+
+def _doubts(
+    table: Table, roles: Roles, options: ReadOptions, steps: Steps, usable: Flags, order: Order
+) -> tuple[str, ...]:
+    if options.as_is:
+        return ()
+    spare = [name for name in unused(table, roles) if name not in ignored(table, options)]
+    doubts = [doubt for name, doubt in table.doubts.items() if name not in unused(table, roles)]
+    sample = guard.Sample.of(steps.states, steps.actions, steps.rewards, usable, steps.ends, table.frame[spare])
+    doubts += guard.doubts_of_columns(sample)
+    if steps.states.following is None and sample.linked.any():
+        doubts += () if options.row_state else guard.doubts_of_timing(sample)
+        doubts += guard.doubts_of_series(sample, order.regular)
+        parted = {*table.implied.get("partition", [])} & {*roles["state"], *roles["action"]}
+        if parted and "time" not in roles:
+            doubts.append(f"The files are parted by {min(parted)}, which loses the order of the rows; give --time.")
+    return tuple(doubts[:MOST_DOUBTS])
+
+
+def _with_offers(log: Log, table: Table, name: str, usable: Flags, onward: Ints, offers: Sequence[Label]) -> Log:
+    """Where no row or column says what is on offer next, it is taken to stay the same."""
+    if not log.action_labels:
+        raise InputError("--available needs actions that are labels; add --action-kind labels, or leave it out")
+    column, labels = table.frame[name], offers or log.action_labels
+    own, barred = offer_flags(column.tolist(), log.action_labels, log.action_names), np.zeros(len(usable), bool)
+    barred[usable] = own[usable][np.arange(len(log)), log.actions.astype(np.int64)] != 1
+    if barred.any():
+        taken = label_text(log.action_labels[int(log.actions[barred[usable].argmax()])], log.action_names)
+        refuse_rows(column, barred, f"that lacks the action taken, {taken}; list those on offer like a|b|c")
+    flags = own if labels == log.action_labels else offer_flags(column.tolist(), labels, log.action_names)
+    later = next_of(table, [name])
+    after = offer_flags(table.frame[later[0]].tolist(), labels, log.action_names) if later else flags[onward]
+    after = np.where(after.sum(axis=1, keepdims=True) > 0, after, flags)
+    width = log.states.shape[1]
+    return replace(
+        log,
+        states=np.hstack([log.states, flags[usable]]),
+        next_states=np.hstack([log.next_states, after[usable]]),
+        state_names=log.state_names + flag_names(name, labels, log.action_names),
+        state_categories=log.state_categories and log.state_categories + (None,) * len(labels),
+        offered=tuple(width + labels.index(a) for a in log.action_labels) if {*log.action_labels} <= {*labels} else (),
+    )
 
 
 def _spellings(log: Log) -> list[str]:
-    named = [*zip(log.state_names, log.state_categories, strict=False), (log.action_names[0], log.action_labels)]
+    named = [
+        *zip(log.state_names, log.state_categories, strict=False),
+        *zip(log.action_names, log.action_columns, strict=True),
+    ]
     return [
         f"{column} has both {pair[0]!r} and {pair[1]!r}, which are kept apart; if they are one, spell them alike."
         for column, names in named
@@ -105,7 +185,7 @@ def _single(table: Table, name: str) -> Floats:
     columns = flattened(table.frame[name])
     if len(columns) != 1:
         raise InputError(f"{name} holds {len(columns)} numbers in each row; make a column with one")
-    return numbers(columns[0], table.decimal)
+    return numbers(columns[0], table.decimal, table.notes, "leave it empty, or name it with --missing")
 
 
 def _log_propensities(table: Table, roles: Roles, labelled: bool) -> Floats | None:
@@ -124,26 +204,3 @@ def _log_propensities(table: Table, roles: Roles, labelled: bool) -> Floats | No
     )
     refuse_rows(column, values < -200, "the action was taken, so its chance cannot be as good as 0")
     return values
-
-
-def _complete(parts: dict[str, Floats | None], notes: list[str]) -> Flags:
-    lacks = {
-        name: np.isnan(part).reshape(len(part), -1).any(axis=1) for name, part in parts.items() if part is not None
-    }
-    missing = np.logical_or.reduce(list(lacks.values()))
-    if missing.any():
-        which = ", ".join(f"{name} {rows.sum():,}" for name, rows in lacks.items() if rows.any())
-        notes.append(f"Rows with missing values, which break the trajectory: {missing.sum():,} ({which}).")
-    return np.asarray(~missing)
-
-
-def _jumps(states: Floats, next_states: Floats, going_on: Flags, notes: list[str]) -> Flags:
-    jumps = np.zeros(len(states), bool)
-    for here, there in zip(states.T, next_states.T, strict=True):
-        jumps[:-1] |= np.abs(there[:-1] - here[1:]) > ROUNDING * min(np.fmax.reduce(here) - np.fmin.reduce(here), 500)
-    jumps &= going_on
-    if jumps.any():
-        notes.append(
-            f"Rows that end an episode, because the next row does not start at their next state: {jumps.sum():,}."
-        )
-    return np.asarray(jumps)

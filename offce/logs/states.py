@@ -1,20 +1,21 @@
 """A table of states for a policy to act in, read by the same rules as its log."""
 
-from dataclasses import replace
+from copy import copy
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from offce.common.categories import UNSEEN, Categories, decoded, key_of
+from offce.common.categories import NO_STATE, UNSEEN, Categories, decoded, key_of
 from offce.common.errors import InputError
 from offce.common.types import Flags, Ints
-from offce.logs.episodes import put_in_order
 from offce.logs.options import ReadOptions
+from offce.logs.order import put_in_order
 from offce.logs.roles import USUAL_NAMES, Roles, flag_of
 from offce.logs.variables import MAX_STATE_COLUMNS, columns_of, state_values
-from offce.tables.cells import flags, flattened
+from offce.tables.cells import flags
+from offce.tables.nested import flattened
 from offce.tables.sources import load_table
 from offce.tables.table import Table
 
@@ -40,9 +41,10 @@ def rows_in_order(table: Table, taken: tuple[str, ...], options: ReadOptions) ->
     for role in ("episode", "episode_starts", "time", "terminated", "truncated", "done"):
         named, usual = getattr(options, role, None), [free[name] for name in USUAL_NAMES[role] if name in free]
         if names := table.select([named], flag_of(role)) if named else usual:
-            roles[role] = names[:1]
-    ordered = replace(table, frame=table.frame.assign(**{POSITION: np.arange(len(table.frame))}))
-    ends = np.logical_or(*put_in_order(ordered, roles, options))
+            roles[role] = names if named else names[:1]
+    ordered = copy(table)
+    ordered.frame = table.frame.assign(**{POSITION: np.arange(len(table.frame))})
+    ends = np.logical_or(*put_in_order(ordered, roles, options)[:2])
     for role in roles.keys() & {"terminated", "truncated", "done"}:
         ends |= flags(ordered.frame[roles[role][0]])
     return ordered.frame[POSITION].to_numpy(), np.roll(ends, 1)
@@ -51,7 +53,9 @@ def rows_in_order(table: Table, taken: tuple[str, ...], options: ReadOptions) ->
 def leaves_for(table: Table, names: tuple[str, ...]) -> dict[str, pd.Series]:
     """By key, the columns that may have these names, also from inside a column of lists."""
     holders = [name for name in table.names if any(key_of(ours).startswith(key_of(name)) for ours in names)]
-    return {key_of(str(leaf.name)): leaf for name in holders for leaf in flattened(table.frame[name])}
+    leaves = {key_of(str(leaf.name)): leaf for name in holders for leaf in flattened(table.frame[name])}
+    # A policy may have taken a column's lists whole, as its categories.
+    return {key_of(name): table.frame[name].astype("string") for name in holders if key_of(name) not in leaves} | leaves
 
 
 def state_rows(
@@ -60,6 +64,8 @@ def state_rows(
     """From the columns `names`, or from those that the user `named` in their place."""
     if not len(table.frame):
         raise InputError(f"{source} has no rows; add a row for each state")
+    if NO_STATE in names:
+        table.add(NO_STATE, 0.0)
     leaves = leaves_for(table, names)
     if not named and names and all(key_of(name) in leaves for name in names):
         columns = [leaves[key_of(name)] for name in names]
@@ -75,9 +81,7 @@ def state_rows(
             )
         table.notes += [f"{column.name} was taken for {name}." for column, name in zip(columns, names, strict=False)]
     kinds = categories or (None,) * len(columns)
-    codes = np.column_stack(
-        [state_values(column, kind, table.decimal) for column, kind in zip(columns, kinds, strict=True)]
-    )
+    codes = np.column_stack([state_values(column, kind, table) for column, kind in zip(columns, kinds, strict=True)])
     for column, kind, values in zip(columns, kinds, codes.T, strict=True):
         if kind and (unseen := values == UNSEEN).any():
             first = str(column[unseen].iloc[0])[:40]

@@ -1,11 +1,13 @@
 """What kind of thing each column of a log is, judged by its values, and the network inputs that suit it."""
 
 from dataclasses import dataclass
+from itertools import groupby
 
 import numpy as np
 
 from offce.common.arrays import scales_of
-from offce.common.types import Flags, Floats
+from offce.common.types import Flags, Floats, Ints
+from offce.logs.labels import Label, are_numbers
 from offce.logs.log import Log
 from offce.policies.for_log import action_units
 from offce.policies.network import Amounts, Inputs, Labels, Network
@@ -64,15 +66,28 @@ def columns_of(log: Log) -> Columns:
 
 def network_for(log: Log, inputs: Inputs) -> Network:
     """The class of network policies that take the log's actions."""
-    if (labels := log.action_labels) is None:
-        facts = *action_units(log), log.actions.min(axis=0), log.actions.max(axis=0)
-        shift, scale, low, high = (tuple(each.tolist()) for each in facts)
-        return Network(features=inputs, parts=(Amounts(shift=shift, scale=scale, low=low, high=high),))
+    if log.action_labels:
+        return Network(features=inputs, parts=(_labels(log.action_labels, log.actions),), offered=log.offered)
+    parts: list[Labels | Amounts] = []
+    facts, columns = (
+        np.array([*action_units(log), log.actions.min(axis=0), log.actions.max(axis=0)]),
+        log.action_columns,
+    )
+    for labelled, places in groupby(range(len(columns)), lambda place: bool(columns[place])):
+        if labelled:
+            parts += [_labels(columns[place] or (), log.actions[:, place]) for place in places]
+        else:
+            shift, scale, low, high = map(tuple, facts[:, list(places)].tolist())
+            parts.append(Amounts(shift=shift, scale=scale, low=low, high=high))
+    return Network(features=inputs, parts=tuple(parts))
+
+
+def _labels(labels: tuple[Label, ...], actions: Ints | Floats) -> Labels:
     levels = np.empty(0)
-    if len(labels) >= MIN_ORDERED and not any(isinstance(label, str) for label in labels):
-        taken = np.array(labels, np.float64)[log.actions.astype(np.int64)]
+    if len(labels) >= MIN_ORDERED and are_numbers(labels):
+        taken = np.array(labels, np.float64)[actions.astype(np.int64)]
         levels = (np.array(labels) - taken.mean()) / (taken.std() or 1.0)
-    return Network(features=inputs, parts=(Labels(labels=labels, levels=tuple(levels.tolist())),))
+    return Labels(labels=labels, levels=tuple(levels.tolist()))
 
 
 def _clock(here: Floats, there: Floats, values: Floats) -> Floats:

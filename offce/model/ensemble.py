@@ -39,7 +39,7 @@ class Study:
             raise InputError(f"state columns and categories number {size:,}, over the limit of {MAX_INPUTS}; use fewer")
         self.reward_shift, self.reward_scale = float(log.rewards.mean()), float(scales_of(log.rewards))
         self.states, self.next_states = single([columns.inputs.units(each) for each in (log.states, log.next_states)])
-        self.actions = single(self.network.parts[0].encoded(log.actions))
+        self.actions = single(self.network.encoded(log.action_vectors()))
         self.rewards = single((log.rewards - self.reward_shift) / self.reward_scale)
         self.coding, self.heads = single((columns.inputs.coding, self.network.heads))
 
@@ -92,7 +92,7 @@ class Study:
 
     def predictability(self, clone: Array, rows: Ints) -> float:
         """The share of the logged actions' variance that the state explains: 0 if they were random, 1 if fixed."""
-        outputs, actions = forward(clone, self.coding(self.states[rows]))[0], self.actions[rows]
+        outputs, actions = self.heads.scores(clone, self.coding(self.states[rows])), self.actions[rows]
         errors = ((self.heads.mean(outputs) - actions) ** 2).sum()
         return float(np.clip(1 - errors / (((actions - actions.mean(axis=0)) ** 2).sum() + 1e-9), 0, 1))
 

@@ -20,10 +20,8 @@ def fixedness(log: Log) -> float:
     from sklearn.ensemble import ExtraTreesRegressor  # slow to import, and most logs never need it
 
     rows = thinned(np.arange(len(log)), min(MOST_ROWS, MOST_NUMBERS // log.states.shape[1]))
-    states, actions = features_for(log, "linear")(log.states[rows]), log.actions[rows]
-    actions = (
-        np.eye(len(log.action_labels))[actions.astype(np.int64)] if log.action_labels else actions / scales_of(actions)
-    )
+    states, actions = features_for(log, "linear")(log.states[rows]), log.action_vectors()[rows]
+    actions = actions if log.action_labels else actions / scales_of(actions)
     misses, unsure, half = np.zeros((2, len(rows))), np.zeros(len(rows)), alternate_stretches(len(rows))
     for seen in (half, ~half):
         forest = ExtraTreesRegressor(16, min_samples_leaf=3, random_state=0).fit(states[seen], actions[seen].squeeze())

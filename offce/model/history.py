@@ -36,10 +36,7 @@ def steps_needed(log: Log) -> int:
     rows = np.flatnonzero((ages >= longest) & ~log.terminated)
     if not longest or len(rows) < MIN_ROWS:
         return 0
-    coded = (
-        np.eye(len(log.action_labels))[log.actions[rows].astype(np.int64)] if log.action_labels else log.actions[rows]
-    )
-    present = _standardised(np.hstack([columns_of(log).inputs(log.states[rows]), coded]))
+    present = _standardised(np.hstack([columns_of(log).inputs(log.states[rows]), log.action_vectors()[rows]]))
     lagged = lags.model_copy(update={"steps": longest}).applied(log)
     earlier = _standardised(lagged.states[rows, log.states.shape[1] :])
     outcomes = _standardised(np.column_stack([log.next_states - log.states, log.rewards])[rows])

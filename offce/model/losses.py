@@ -56,7 +56,7 @@ def motion_loss(w: Array, constants: Any, states: Array, actions: Array, followi
 def clone_loss(w: Array, constants: Any, states: Array, actions: Array) -> Any:
     coding, heads, sparsity = constants
     inputs = coding(states)
-    outputs = forward(w, inputs)[0]
+    outputs = heads.scores(w, inputs)
     loss: Array = 0.0
     for part, own, at in heads.each():
         mine = outputs[:, own]

@@ -13,7 +13,7 @@ from offce.model.ensemble import Study
 from offce.model.losses import unused_inputs
 from offce.model.training import first_weights, single, trained
 from offce.policies.base import PolicyClass
-from offce.policies.heads import LabelHead
+from offce.policies.heads import LabelHead, drawn_hot
 from offce.policies.layers import forward
 
 SPARSITY = 0.002
@@ -39,35 +39,39 @@ class Overlap:
 
     def __init__(self, study: Study, clone: Array, fitted: Ints, judged: Ints, steps: int) -> None:
         self._study, self._clone, self._judged, self._steps = study, clone, judged, steps
-        self._fitted, self._head = thinned(fitted, MAX_MODEL_ROWS), study.heads.parts[0]
+        head = study.heads.parts[0]
+        self._fitted = thinned(fitted, MAX_MODEL_ROWS)
+        self._head = head if isinstance(head, LabelHead) and study.log.action_labels else None  # of the one label
         self._trees: Callable[[Floats], Floats] | None = None
         self._trees_share, taken = 0.0, study.actions[judged]
         self._usual = self.usual(study.states[judged])
-        labels = isinstance(self._head, LabelHead)
-        if labels and self._head.width <= FEW_LABELS:
+        if self._head and self._head.width <= FEW_LABELS:
             self._trees = boosted_chances(study.log, self._fitted)
             by_trees = self._trees(study.log.states[judged])
             mixes = {share: share * by_trees + (1 - share) * self._usual for share in (0.0, 0.5, 1.0)}
             self._trees_share, self._usual = max(
                 mixes.items(), key=lambda mix: np.log((mix[1] * taken).sum(axis=1) + LEAST_CHANCE).sum()
             )
-        self._axes = np.eye(self._head.width)  # from an action to amounts
-        if isinstance(self._head, LabelHead):
+        self._axes = np.eye(study.heads.width)  # from an action to amounts
+        if self._head:
             self._axes = self._head.levels[:, : int(self._head.width > FEW_LABELS)]
         self._noise = ((taken - self._usual) @ self._axes).std(axis=0) + LEAST_NOISE
 
     def usual(self, states: Array) -> Floats:
         """The behaviour's mean amounts, or its chance of each label."""
-        mean = self._study.heads.mean(forward(self._clone, self._study.coding(states))[0])
+        mean = self._by_clone(states)
         if self._trees and self._trees_share:
             return mean + self._trees_share * (self._trees(self._study.raw(states)) - mean)
         return mean
 
     def usual_draws(self, states: Array, rng: np.random.Generator) -> Array:
-        usual = self.usual(states)
-        if isinstance(self._head, LabelHead):
-            return np.eye(self._head.width, dtype="f")[(np.log(usual + 1e-30) + rng.gumbel(size=usual.shape)).argmax(1)]
-        return single(usual + self._noise * rng.standard_normal(usual.shape))
+        usual = self.usual(states).astype(np.float64)
+        for part, _, at in self._study.heads.each():
+            if isinstance(part, LabelHead):
+                usual[:, at] = drawn_hot(usual[:, at], rng.gumbel(size=usual[:, at].shape))
+            else:
+                usual[:, at] += self._noise[at] * rng.standard_normal(usual[:, at].shape)
+        return single(usual)
 
     def of_states(self, visited: Array, rng: np.random.Generator) -> Floats:
         """The ratios of states alone."""
@@ -89,10 +93,11 @@ class Overlap:
             return np.hstack([study.coding(states), amounts, apart, np.abs(apart)])
 
         blurred = acted @ self._axes + BLUR * self._noise * rng.standard_normal((len(acted), len(self._noise)))
-        if isinstance(self._head, LabelHead):
+        if self._head:
             blurred = self._axes[np.abs(blurred - self._axes.T).argmin(axis=1)]
         else:
-            blurred = self._head.inputs(blurred)
+            for part, _, at in study.heads.each():
+                blurred[:, at] = acted[:, at] if isinstance(part, LabelHead) else part.inputs(blurred[:, at])
         logs = (inputs(study.states[each], study.actions[each] @ self._axes) for each in (self._fitted, rows))
         ratios = _density_ratios(inputs(visited, blurred), next(logs), next(logs), self._steps, rng)
         return Weights(ratios.clip(0, MOST_OF_AMOUNTS), 1.0)
@@ -100,11 +105,15 @@ class Overlap:
     def tilts(self, policy_class: PolicyClass, w: Floats, rows: Ints) -> Floats:
         """How far chance took the action of each of these rows towards the policy's. The rows may be any."""
         study = self._study
-        usual = study.heads.mean(forward(self._clone, study.coding(study.states[rows]))[0])
+        usual = self._by_clone(study.states[rows])
         luck, ours = study.actions[rows] - usual, self._mean(policy_class, w, study.log.states[rows])
         if not self._axes.size:
             return (luck * ours / usual.clip(BANDS[0])).sum(axis=1)
         return ((luck @ self._axes) * ((ours - usual) @ self._axes) / self._noise**2).sum(axis=1)
+
+    def _by_clone(self, states: Array) -> Floats:
+        heads = self._study.heads
+        return heads.mean(heads.scores(self._clone, self._study.coding(states)))
 
     def _of_labels(self, ours: Floats, of_states: Floats) -> Weights:
         """The actions' ratios are brought to a mean of 1 in each band of how usual the policy's action is."""
@@ -120,7 +129,7 @@ class Overlap:
     def _mean(self, policy_class: PolicyClass, w: Floats, raw: Floats) -> Floats:
         if policy_class.labels:
             return policy_class.probabilities(w, raw)
-        return self._study.network.parts[0].encoded(policy_class.normal(w, raw)[0])
+        return self._study.network.encoded(policy_class.normal(w, raw)[0])
 
 
 def _density_ratios(ours: Array, logged: Array, judged: Array, steps: int, rng: np.random.Generator) -> Floats:

@@ -11,7 +11,8 @@ from pydantic import InstanceOf
 
 from offce.common.errors import InputError
 from offce.common.types import Floats, Ints
-from offce.logs.log import Label, Log
+from offce.logs.labels import ActionColumns, Label, cells_of, columns_of_labels
+from offce.logs.log import Log
 from offce.policies.features import FeatureMap, Features, Stored
 
 
@@ -40,12 +41,31 @@ class PolicyClass(Stored):
         """What it chooses among, if its action is one label."""
         return None
 
+    @property
+    def action_columns(self) -> ActionColumns:
+        """Empty if all are amounts."""
+        return columns_of_labels(self.labels or ())
+
+    @property
+    def offer_columns(self) -> tuple[int, ...]:
+        """For each label, the state column that is 1 where it is on offer. Empty if all always are."""
+        return ()
+
+    def likeliest(self, w: Floats, states: Floats) -> NDArray[Any]:
+        """As `sample`, with no random draw."""
+        if self.labels:
+            return label_array(self.labels)[self.probabilities(w, states).argmax(axis=1)]
+        return self.normal(w, states)[0]
+
     def probabilities(self, w: Floats, states: Floats) -> Floats:
         """(states, labels)."""
         raise InputError("continuous actions have no probabilities; ask only for the actions")
 
     def normal(self, w: Floats, states: Floats) -> tuple[Floats, Floats]:
-        """If its action is amounts: their means, within any limits, and their standard deviations (states, amounts)."""
+        """If its action is amounts: their means, within any limits, and their standard deviations (states, amounts).
+
+        A column of labels among them has a mean for each label, which is its chance.
+        """
         raise InputError(f"a {type(self).__name__} policy has no mean action, so it cannot be scored in this way")
 
     def ratios(self, log: Log) -> Ratios:
@@ -72,5 +92,6 @@ def drawn_labels(labels: tuple[Label, ...], chances: Floats, rng: np.random.Gene
 
 
 def label_array(labels: tuple[Label, ...]) -> NDArray[Any]:
-    """An array in which each label keeps its type."""
-    return np.array(labels, dtype=object if len({type(label) for label in labels}) > 1 else None)
+    """An array in which each label keeps its type. One of several columns is a row."""
+    kinds = {type(cell) for label in labels for cell in cells_of(label)}
+    return np.array(labels, dtype=object if len(kinds) > 1 else None)

@@ -14,9 +14,10 @@ from offce.policies import features as maps
 from offce.policies.gaussian import LinearGaussian
 from offce.policies.graph import Graph, Traced
 from offce.policies.greedy import Greedy
+from offce.policies.heads import BARRED
 from offce.policies.lags import Lags, lag_names, step_categories
-from offce.policies.layers import forward, log_softmax
-from offce.policies.network import Amounts, Inputs, Network
+from offce.policies.layers import log_softmax
+from offce.policies.network import Amounts, Inputs, Labels, Network
 from offce.policies.policy import Policy
 from offce.policies.softmax import Softmax
 
@@ -29,11 +30,11 @@ def onnx_model(policy: Policy) -> ModelProto:
     if lags:
         names = names and names + lag_names(names + policy.action_names, lags.steps)
         categories += (
-            step_categories(categories, policy.policy_class.labels, policy.width, len(lags.usual)) * lags.steps
+            step_categories(categories, policy.policy_class.action_columns, policy.width, len(lags.usual)) * lags.steps
         )
     given = Traced(graph, "state", len(categories))
     states = _joined(given, lags, policy.width) if lags else given
-    outputs = _choices(policy, _features(policy.policy_class.features, states))
+    outputs = _choices(policy, states)
     if policy.values:
         outputs["value"] = policy.values.of_features(_features(policy.values.features, states))
 
@@ -55,34 +56,51 @@ def onnx_model(policy: Policy) -> ModelProto:
     )
     facts = {"state_names": names, "state_categories": categories, "action_names": policy.action_names}
     facts |= {"actions": policy.actions, "evidence": policy.origin and policy.origin.evidence}
+    facts |= {"action_categories": None if policy.actions else policy.policy_class.action_columns}
     helper.set_model_props(model, {name: json.dumps(fact) for name, fact in facts.items()})
     checker.check_model(model, full_check=True)
     return model
 
 
-def _choices(policy: Policy, features: Traced) -> dict[str, Traced]:
+def _choices(policy: Policy, states: Traced) -> dict[str, Traced]:
     """The likeliest action, and each label's chance or each amount's standard deviation."""
-    kind, w, graph = policy.policy_class, policy.w, features.graph
+    kind, w, graph = policy.policy_class, policy.w, states.graph
+    features = _features(kind.features, states)
     if isinstance(kind, LinearGaussian):
         gains, spreads = kind.split(w)
         return {"action": (mean := kind.clipped(features @ gains.T)), "spread": mean * 0.0 + spreads}
     if isinstance(kind, Softmax):
         weights = w.reshape(-1, features.width)[kind.action_groups].T / kind.temperature
-        chances = graph.exp(log_softmax(features @ weights))
+        scores = features @ weights
+        if kind.offered:
+            scores += (1.0 - states[:, list(kind.offered)]) * BARRED
+        chances = graph.exp(log_softmax(scores))
     elif isinstance(kind, Greedy):
         scores = features @ w.reshape(-1, features.width).T
         chances = (best := _ones_where(scores.equals(scores.max()))) / best.sum()
-    elif isinstance(kind, Network) and len(kind.parts) == 1:
-        (part,), outputs = kind.parts, forward(w, features, kind.hidden)[0]
-        if isinstance(part, Amounts):
-            mean, log_spread = part.head.normal(outputs)
-            action = (mean * np.array(part.scale) + np.array(part.shift)).clip(part.low, part.high)
-            return {"action": action, "spread": graph.exp(log_spread) * (kind.random * np.array(part.scale))}
-        logs = part.head.log_chances(outputs)
-        chances = graph.exp(logs) if kind.random else graph.add("Hardmax", logs.width, logs, axis=1)
+    elif isinstance(kind, Network):
+        outputs = kind.heads.scores(w, features, kind.hidden)
+        actions, doubts = zip(
+            *(_of_part(part, outputs[:, own], kind.random) for part, own, _ in kind.each()), strict=True
+        )
+        if not kind.labels:
+            return {"action": graph.concatenate(actions), "spread": graph.concatenate(doubts)}
+        chances = doubts[0]
     else:
         raise InputError("this kind of policy cannot be exported; apply its JSON file with offce.load_policy")
     return {"action": graph.add("ArgMax", 1, chances, axis=1, keepdims=0), "probabilities": chances}
+
+
+def _of_part(part: Labels | Amounts, outputs: Traced, random: bool) -> tuple[Traced, Traced]:
+    """The mean amounts and their spreads, or the likeliest label's position and each label's chance."""
+    graph = outputs.graph
+    if isinstance(part, Amounts):
+        mean, log_spread = part.head.normal(outputs)
+        action = (mean * np.array(part.scale) + np.array(part.shift)).clip(part.low, part.high)
+        return action, graph.exp(log_spread) * (random * np.array(part.scale))
+    logs = part.head.log_chances(outputs)
+    best = graph.add("Hardmax", logs.width, logs, axis=1)
+    return best @ np.arange(logs.width)[:, None], graph.exp(logs) if random else best
 
 
 def _features(feature_map: maps.FeatureMap, states: Traced) -> Traced:

@@ -9,6 +9,8 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validat
 from offce.common.arrays import distinct_rows, scales_of
 from offce.common.types import Count, Floats, Ints, Natural, Positive
 
+MOST_HOT = 1_000_000
+
 
 def _rectangular(rows: tuple[tuple[float, ...], ...]) -> tuple[tuple[float, ...], ...]:
     if len({len(row) for row in rows}) != 1 or not rows[0]:
@@ -57,7 +59,7 @@ class OneHot(FeatureMap):
     """For one whole-numbered state in first, first + 1, ... Any other state has all features 0."""
 
     kind: Literal["one_hot"] = "one_hot"
-    count: Count
+    count: Annotated[Count, Field(le=MOST_HOT)]
     first: int = 0
 
     @property

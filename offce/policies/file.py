@@ -2,18 +2,18 @@
 
 import json
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, ValidationError, model_validator
 
-from offce.common.categories import Categories
+from offce.common.categories import Categories, key_of
 from offce.common.errors import InputError, refuse_newer
 from offce.common.types import Probability
 from offce.policies.features import Stored
 from offce.policies.gaussian import LinearGaussian
 from offce.policies.greedy import Greedy
 from offce.policies.lags import Lags
-from offce.policies.network import Network
+from offce.policies.network import Labels, Network
 from offce.policies.softmax import Softmax
 from offce.policies.values import Values
 
@@ -24,6 +24,7 @@ class Origin(Stored):
     """Where a fitted policy came from, and whether its log showed it to be better.
 
     `log_marks` are fingerprints of a few stretches of that log, by which a log that overlaps it is known.
+    `state_ranges` are each state column's least and greatest value there; 0 and 0 for one that is no quantity.
     """
 
     evidence: Literal["improved", "unproven"]
@@ -31,6 +32,7 @@ class Origin(Stored):
     performance: str = "identity"
     log_digest: str
     log_marks: tuple[Annotated[str, Field(pattern="^[0-9a-f]{1,16}$")], ...] = ()
+    state_ranges: tuple[tuple[float, float], ...] = ()
 
 
 class PolicyFile(Stored):
@@ -60,9 +62,28 @@ class PolicyFile(Stored):
             raise ValueError("state_categories does not match state_names")
         return self
 
+    @model_validator(mode="after")
+    def _names_agree(self) -> Self:
+        kind, width = self.policy_class, len(self.state_names)
+        parts = [part.labels for part in getattr(kind, "parts", ()) if isinstance(part, Labels)]
+        lists: list[Any] = [[*map(key_of, self.state_names)], *self.state_categories, kind.labels, *parts]
+        if any(each is not None and len(set(each)) < len(each) for each in lists) or () in self.state_categories:
+            raise ValueError("a list of columns, categories or actions is empty, or has an entry twice")
+        if len(self.action_names) not in (0, self._action_width):
+            raise ValueError("action_names does not match the actions")
+        if (offered := kind.offer_columns) and (len(offered) != len(kind.labels or ()) or max(offered) >= width):
+            raise ValueError("offered must give a column of the state for each action")
+        if self.origin and len(self.origin.state_ranges) not in (0, width or len(self.origin.state_ranges)):
+            raise ValueError("state_ranges does not match state_names")
+        return self
+
+    @property
+    def _action_width(self) -> int:
+        kind = self.policy_class
+        return kind.outputs if isinstance(kind, LinearGaussian) else len(kind.action_columns)
+
     def _lags_fit(self, lags: Lags, width: int) -> bool:
-        amounts = len(lags.usual)
-        return width > 0 and max(lags.columns) < width + amounts and len(self.action_names) in (0, amounts)
+        return width > 0 and max(lags.columns) < width + len(lags.usual) and len(lags.usual) == self._action_width
 
 
 def read_policy_file(path: str | Path) -> PolicyFile:

@@ -24,8 +24,8 @@ class LinearGaussian(PolicyClass):
 
     @model_validator(mode="after")
     def _limits_fit(self) -> Self:
-        if self.limits is not None and len(self.limits) != self.outputs:
-            raise ValueError("limits must have a low and a high for each output")
+        if self.limits is not None and (len(self.limits) != self.outputs or any(a > b for a, b in self.limits)):
+            raise ValueError("limits must have a low and a high for each output, in that order")
         return self
 
     @property

@@ -11,12 +11,12 @@ import numpy as np
 from numpy.random import Generator
 
 from offce.common.types import Array
-from offce.policies.layers import log_softmax
+from offce.policies.layers import HIDDEN, forward, log_softmax
 
 LOG_SPREADS = -4.0, 1.5  # the range of a log standard deviation
 ALONE = 5  # with more ordered labels than this, a model needs ever more evidence to single one out
 RAREST = -7.0  # no label's log chance counts as less
-BARRED = -1e9  # the score of a label that is not on offer
+BARRED = -1e4  # the score of a label that is not on offer
 
 
 class LabelHead(NamedTuple):
@@ -35,20 +35,20 @@ class LabelHead(NamedTuple):
     def outputs(self) -> int:
         return self.width + 2 * self.levels.shape[1]
 
-    def log_chances(self, outputs: Array, available: Array | None = None) -> Array:
-        """(n, k). A label that is not `available` (n, k) has no chance."""
+    def log_chances(self, outputs: Array) -> Array:
+        """(n, k)."""
         xp, scores = outputs.__array_namespace__(), outputs[..., : self.width]
         if self.levels.shape[1]:
             centre, log_spread = outputs[..., -2:-1], outputs[..., -1:].clip(*LOG_SPREADS)
             scores = 0.2 * scores - xp.sqrt(1 + ((self.levels[:, 0] - centre) * xp.exp(-log_spread)) ** 2) * 3
-        return log_softmax(scores if available is None else xp.where(available, scores, BARRED))
+        return log_softmax(scores)
 
     def mean(self, outputs: Array) -> Array:
         return outputs.__array_namespace__().exp(self.log_chances(outputs))
 
-    def draw(self, outputs: Array, noise: Array, available: Array | None = None) -> Array:
+    def draw(self, outputs: Array, noise: Array) -> Array:
         """`noise` is Gumbel's. With none, this is the likeliest label."""
-        xp, scores = outputs.__array_namespace__(), self.log_chances(outputs, available) + noise
+        xp, scores = outputs.__array_namespace__(), self.log_chances(outputs) + noise
         return (scores.argmax(axis=-1)[..., None] == xp.arange(self.width)).astype(outputs.dtype)
 
     def log_likelihood(self, outputs: Array, action: Array) -> Array:
@@ -96,7 +96,7 @@ class AmountHead(NamedTuple):
     def mean(self, outputs: Array) -> Array:
         return self.inputs(self.normal(outputs)[0])
 
-    def draw(self, outputs: Array, noise: Array, available: Array | None = None) -> Array:
+    def draw(self, outputs: Array, noise: Array) -> Array:
         """`noise` is standard normal. With none, this is the mean."""
         mean, log_spread = self.normal(outputs)
         return mean + outputs.__array_namespace__().exp(log_spread) * noise
@@ -130,10 +130,20 @@ class AmountHead(NamedTuple):
 Head = LabelHead | AmountHead
 
 
+def drawn_hot(chances: Array, noise: Array) -> Array:
+    """One-hot draws, from Gumbel's noise."""
+    return np.eye(chances.shape[1])[(np.log(chances + 1e-30) + noise).argmax(axis=1)]
+
+
 class Heads(NamedTuple):
-    """All the parts of an action, which are drawn independently."""
+    """All the parts of an action, which are drawn independently.
+
+    If the action is one label, each may have a `gate`: an input that is above its `cut` where the label is on offer.
+    """
 
     parts: tuple[Head, ...]
+    gates: Array = np.empty(0, np.int32)
+    cuts: Array = np.empty(0, np.float32)
 
     @property
     def width(self) -> int:
@@ -143,17 +153,22 @@ class Heads(NamedTuple):
     def outputs(self) -> int:
         return sum(part.outputs for part in self.parts)
 
+    def scores(self, w: Array, inputs: Array, hidden: int = HIDDEN) -> Array:
+        """The outputs of the network w, in which a label that is not on offer has no chance."""
+        outputs = forward(w, inputs, hidden)[0]
+        if not len(self.gates):
+            return outputs
+        barred = (inputs[..., self.gates] <= self.cuts).astype(outputs.dtype)
+        return outputs + barred @ (BARRED * np.eye(len(self.gates), self.outputs, dtype="f"))
+
     def each(self) -> Iterator[tuple[Head, slice, slice]]:
         """Every part, with its place in the outputs and in the action."""
         output = action = 0
         for part in self.parts:
             yield part, slice(output, output := output + part.outputs), slice(action, action := action + part.width)
 
-    def draw(self, outputs: Array, noise: Array, available: Array | None = None) -> Array:
-        drawn = [
-            part.draw(outputs[..., own], noise[..., at], None if available is None else available[..., at])
-            for part, own, at in self.each()
-        ]
+    def draw(self, outputs: Array, noise: Array) -> Array:
+        drawn = [part.draw(outputs[..., own], noise[..., at]) for part, own, at in self.each()]
         return outputs.__array_namespace__().concatenate(drawn, axis=-1)
 
     def mean(self, outputs: Array) -> Array:

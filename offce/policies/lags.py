@@ -8,8 +8,11 @@ from pydantic import Field
 
 from offce.common.categories import Categories, category_of, codes_of
 from offce.common.types import Count, Flags, Floats, Ints, Natural
-from offce.logs.log import Label, Log
+from offce.logs.labels import ActionColumns, are_numbers, cells_of
+from offce.logs.log import Log
 from offce.policies.features import Stored
+
+MOST_STEPS = 50
 
 
 class Lags(Stored):
@@ -18,7 +21,7 @@ class Lags(Stored):
     Before an episode began, a step has the state of the one after it and the `usual` action.
     """
 
-    steps: Count
+    steps: Annotated[Count, Field(le=MOST_STEPS)]
     columns: Annotated[tuple[Natural, ...], Field(min_length=1)]
     usual: Annotated[tuple[float, ...], Field(min_length=1)]
 
@@ -39,19 +42,19 @@ class Lags(Stored):
     def names(self, of_step: tuple[str, ...]) -> tuple[str, ...]:
         return lag_names(tuple(of_step[column] for column in self.columns), self.steps) if of_step else ()
 
-    def categories(self, of_state: Categories, labels: tuple[Label, ...] | None, width: int) -> Categories:
+    def categories(self, of_state: Categories, of_action: ActionColumns, width: int) -> Categories:
         """Of the joined state."""
-        of_step = step_categories(of_state, labels, width, len(self.usual))
+        of_step = step_categories(of_state, of_action, width, len(self.usual))
         joined = of_step[:width] + tuple(of_step[column] for column in self.columns) * self.steps
         return joined if any(joined) else ()
 
-    def relabelled(self, ours: tuple[Label, ...] | None, theirs: tuple[Label, ...] | None) -> "Lags":
+    def relabelled(self, ours: ActionColumns, theirs: ActionColumns) -> "Lags":
         """For a log with other labels, among which the usual action has another position, or none."""
-        if not ours or not theirs or _are_numbers(ours):
-            return self
-        return self.model_copy(
-            update={"usual": tuple(codes_of([ours[int(self.usual[0])]], [*map(category_of, theirs)]))}
-        )
+        usual = list(self.usual)
+        for place, (own, other) in enumerate(zip(ours, theirs, strict=False)):
+            if own and other and not are_numbers(own):
+                usual[place] = codes_of([own[int(usual[place])]], [*map(category_of, other)])[0]
+        return self.model_copy(update={"usual": tuple(usual)})
 
     def applied(self, log: Log) -> Log:
         """The log with its states joined to their earlier steps."""
@@ -68,7 +71,7 @@ class Lags(Stored):
             states=np.hstack([log.states, *earlier]),
             next_states=np.hstack([log.next_states, steps, *earlier[:-1]]),
             state_names=log.state_names and log.state_names + self.names(log.state_names + log.action_names),
-            state_categories=self.categories(log.state_categories, log.action_labels, width),
+            state_categories=self.categories(log.state_categories, log.action_columns, width),
         )
 
 
@@ -76,24 +79,28 @@ def lag_names(names: tuple[str, ...], steps: int) -> tuple[str, ...]:
     return tuple(f"{name}_lag{lag}" for lag in range(1, steps + 1) for name in names)
 
 
-def step_categories(of_state: Categories, labels: tuple[Label, ...] | None, width: int, amounts: int) -> Categories:
+def step_categories(of_state: Categories, of_action: ActionColumns, width: int, amounts: int) -> Categories:
     """Labels that are numbers count as numbers, and others as categories."""
-    of_action = (tuple(map(category_of, labels)),) if labels and not _are_numbers(labels) else (None,) * amounts
-    return (of_state or (None,) * width) + of_action
+    words = (tuple(map(category_of, cells)) if cells and not are_numbers(cells) else None for cells in of_action)
+    return (of_state or (None,) * width) + (tuple(words) or (None,) * amounts)
 
 
 def steps_of(log: Log) -> Floats:
     """Each row's state and action, as numbers."""
-    labels = log.action_labels
-    actions = np.array(labels)[log.actions.astype(np.int64)] if labels and _are_numbers(labels) else log.actions
-    return np.column_stack([log.states, actions])
+    columns, actions = log.action_columns, log.actions
+    if log.action_labels:
+        places = [
+            [(own or ()).index(cell) for own, cell in zip(columns, cells_of(a), strict=True)] for a in log.action_labels
+        ]
+        actions = np.array(places)[actions.astype(np.int64)]
+    numbers = (
+        np.array(cells)[column.astype(np.int64)] if cells and are_numbers(cells) else column
+        for column, cells in zip(actions.T, columns, strict=True)
+    )
+    return np.column_stack([log.states, *numbers])
 
 
 def ages_of(starts: Flags) -> Ints:
     """How many rows of its episode come before each row, given which rows start one."""
     rows = np.arange(len(starts))
     return rows - np.maximum.accumulate(rows * starts)
-
-
-def _are_numbers(labels: tuple[Label, ...]) -> bool:
-    return not any(isinstance(label, str | bool) for label in labels)

@@ -1,5 +1,6 @@
 """Policies that are a small neural network of the state. docs/formats.md says how to apply one."""
 
+from collections.abc import Iterator
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -7,11 +8,11 @@ from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
 from offce.common.types import Array, Count, Floats, Natural, Positive
-from offce.logs.log import Label
+from offce.logs.labels import ActionColumns, Label, columns_of_labels
 from offce.policies.base import PolicyClass, label_array
 from offce.policies.features import FeatureMap, Stored
 from offce.policies.heads import AmountHead, Heads, LabelHead
-from offce.policies.layers import HIDDEN, Coding, forward, shapes
+from offce.policies.layers import HIDDEN, Coding, shapes
 
 
 class Inputs(FeatureMap):
@@ -62,9 +63,13 @@ class Labels(Stored):
     def head(self) -> LabelHead:
         return LabelHead(np.reshape(self.levels, (len(self.labels), bool(self.levels) * 1)))
 
-    def encoded(self, actions: NDArray[Any]) -> Floats:
-        """From a log's actions to a model's."""
-        return np.eye(len(self.labels))[actions.astype(np.int64)]
+    def encoded(self, vectors: Floats) -> Floats:
+        """From a log's action vectors to a model's."""
+        return vectors
+
+    def normal(self, outputs: Floats, random: bool) -> tuple[Floats, Floats]:
+        chances = self.head.mean(outputs) if random else self.head.draw(outputs, 0.0)
+        return chances, np.zeros_like(chances)
 
     def decoded(self, action: Floats) -> NDArray[Any]:
         """From a model's actions to the user's."""
@@ -93,25 +98,44 @@ class Amounts(Stored):
     def head(self) -> AmountHead:
         return AmountHead(*self.encoded(np.array([self.low, self.high])))
 
-    def encoded(self, actions: NDArray[Any]) -> Floats:
-        return (actions - self.shift) / self.scale
+    def encoded(self, vectors: Floats) -> Floats:
+        return (vectors - self.shift) / self.scale
+
+    def normal(self, outputs: Floats, random: bool) -> tuple[Floats, Floats]:
+        mean, log_spread = self.head.normal(outputs)
+        return self.decoded(mean), random * np.exp(log_spread) * self.scale
 
     def decoded(self, action: Floats) -> NDArray[Any]:
         return np.clip(self.shift + action * self.scale, self.low, self.high)
 
 
 class Network(PolicyClass):
-    """w holds the weights of offce.policies.layers. Unless it is `random`, it takes its likeliest action."""
+    """w holds the weights of offce.policies.layers. Unless it is `random`, it takes its likeliest action.
+
+    A label has no chance where its column of the state in `offered` is 0.
+    """
 
     kind: Literal["network"] = "network"
     features: Inputs
     hidden: Count = HIDDEN
     parts: Annotated[tuple[Annotated[Labels | Amounts, Field(discriminator="kind")], ...], Field(min_length=1)]
     random: bool = False
+    offered: tuple[Natural, ...] = ()
 
     @property
     def heads(self) -> Heads:
-        return Heads(tuple(part.head for part in self.parts))
+        gates = np.array(self.offered, np.int32)
+        cuts = self.features.units(np.full(self.features.inputs, 0.5))[gates]
+        return Heads(tuple(part.head for part in self.parts), gates, cuts)
+
+    @property
+    def offer_columns(self) -> tuple[int, ...]:
+        return self.offered
+
+    @property
+    def action_columns(self) -> ActionColumns:
+        each = (columns_of_labels(p.labels) if isinstance(p, Labels) else (None,) * len(p.low) for p in self.parts)
+        return sum(each, ())
 
     @property
     def labels(self) -> tuple[Label, ...] | None:
@@ -122,23 +146,30 @@ class Network(PolicyClass):
         return sum(rows * columns for rows, columns in shapes(self.features.size, self.heads.outputs, self.hidden))
 
     def outputs(self, w: Floats, states: Floats) -> Floats:
-        return forward(w, self.features(states), self.hidden)[0]
+        return self.heads.scores(w, self.features(states), self.hidden)
 
     def probabilities(self, w: Floats, states: Floats) -> Floats:
-        if self.labels is None or not isinstance(head := self.parts[0].head, LabelHead):
-            return super().probabilities(w, states)
-        outputs = self.outputs(w, states)
-        return np.exp(head.log_chances(outputs)) if self.random else head.draw(outputs, 0.0)
+        return self.normal(w, states)[0] if self.labels else super().probabilities(w, states)
 
     def normal(self, w: Floats, states: Floats) -> tuple[Floats, Floats]:
-        (part,) = self.parts
-        assert isinstance(part, Amounts)
-        mean, log_spread = part.head.normal(self.outputs(w, states))
-        return part.decoded(mean), self.random * np.exp(log_spread) * part.scale
+        outputs = self.outputs(w, states)
+        means, spreads = zip(*(part.normal(outputs[:, own], self.random) for part, own, _ in self.each()), strict=True)
+        return np.hstack(means), np.hstack(spreads)
+
+    def encoded(self, vectors: Floats) -> Floats:
+        """From a log's action vectors to a model's."""
+        return np.hstack([part.encoded(vectors[:, at]) for part, _, at in self.each()])
+
+    def each(self) -> Iterator[tuple[Labels | Amounts, slice, slice]]:
+        """Every part, with its place in the outputs and in the action vector."""
+        return ((part, own, at) for part, (_, own, at) in zip(self.parts, self.heads.each(), strict=True))
+
+    def likeliest(self, w: Floats, states: Floats) -> NDArray[Any]:
+        return self.model_copy(update={"random": False}).sample(w, states, np.random.default_rng(0))
 
     def sample(self, w: Floats, states: Floats, rng: np.random.Generator) -> NDArray[Any]:
         heads = self.heads
         noise = heads.noise(rng, len(states))[0] if self.random else np.zeros(heads.width)
         action = heads.draw(self.outputs(w, states), noise)
-        parts = [part.decoded(action[:, at]) for part, (_, _, at) in zip(self.parts, heads.each(), strict=True)]
+        parts = [part.decoded(action[:, at]) for part, _, at in self.each()]
         return parts[0] if len(parts) == 1 else np.column_stack([part.astype(object) for part in parts])

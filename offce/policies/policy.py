@@ -8,21 +8,24 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from offce.common.categories import Categories, decoded
+from offce.common.categories import Categories, decoded, key_of
 from offce.common.errors import InputError
 from offce.common.files import write_whole
 from offce.common.types import Floats
-from offce.logs.log import Label
-from offce.policies.base import PolicyClass, label_array
+from offce.logs.labels import Label, label_text
+from offce.policies.base import PolicyClass
 from offce.policies.file import Origin, PolicyFile, read_policy_file
 from offce.policies.lags import Lags, lag_names, step_categories
 from offce.policies.network import Network
-from offce.policies.rows import coded, coded_with_gaps, encoded, has_any, raw_rows
+from offce.policies.rows import coded, coded_with_gaps, encoded, named_columns, raw_rows, with_offers
 from offce.policies.values import Values
 
 NO_VALUES = (
     "this policy holds no predicted values; only a fit's policy.json has them, and only if its log was long enough "
     "to judge it by, so fit it again"
+)
+FAR_OUTSIDE = (
+    "Some states have {} far outside the log's range, {:.4g} to {:.4g}, so the action is a guess. Check its unit."
 )
 NO_HISTORY = (
     "this policy uses the last {} steps, but these states come without them, so it acts as if an episode began; "
@@ -34,7 +37,8 @@ NO_HISTORY = (
 class Policy:
     """Takes raw states in rows: an array, a list, or a DataFrame that has the columns `state_names`.
 
-    A category that the log never had sets none of its column's features.
+    A category that the log never had sets none of its column's features. A state far outside the log gets a warning.
+    If the log said which actions were on offer, the states have that column too.
 
     With a `history` of k, the states also have the columns NAME_lag1 to NAME_lagk, for each state and action column.
     In an array, each earlier step's state and action follow the state, newest first, with NaN before the episode began.
@@ -65,25 +69,33 @@ class Policy:
         """The labels, in the order of the columns of `probabilities`. None if actions are continuous."""
         return None if (labels := self.policy_class.labels) is None else list(labels)
 
+    @property
+    def available(self) -> str | None:
+        """The column that lists the actions on offer, if the policy needs one."""
+        if not (places := self.policy_class.offer_columns):
+            return None
+        return self.state_names[places[0]].removesuffix(f"={label_text((self.actions or [''])[0], self.action_names)}")
+
     def probabilities(self, states: Any) -> Floats:
         """A row for each state and a column for each action."""
-        return self.policy_class.probabilities(self.w, self.encoded(states))
+        return self.policy_class.probabilities(self.w, self._checked(states))
 
     def act(self, states: Any, rng: np.random.Generator | int | None = None) -> NDArray[Any]:
-        """Draw an action for each state. Pass a Generator or a seed to make the draws repeatable."""
-        return self.policy_class.sample(self.w, self.encoded(states), np.random.default_rng(rng))
+        """Draw an action for each state. Pass a Generator or a seed to make the draws repeatable.
+
+        An action of several columns is a row, in the order of `action_names`.
+        """
+        return self.policy_class.sample(self.w, self._checked(states), np.random.default_rng(rng))
 
     def likeliest(self, states: Any) -> NDArray[Any]:
         """Each state's likeliest label, or its mean amounts, with no random draw."""
-        if labels := self.policy_class.labels:
-            return label_array(labels)[self.probabilities(states).argmax(axis=1)]
-        return self.policy_class.normal(self.w, self.encoded(states))[0]
+        return self.policy_class.likeliest(self.w, self._checked(states))
 
     def value(self, states: Any) -> Floats:
         """The discounted sum of rewards that the policy is predicted to earn from each state. It has no bound."""
         if self.values is None:
             raise InputError(NO_VALUES)
-        return self.values(self.encoded(states))
+        return self.values(self._checked(states))
 
     def save(self, path: str | Path) -> None:
         """Write the JSON file that `offce.load_policy` reads."""
@@ -97,9 +109,27 @@ class Policy:
 
     def encoded(self, states: Any) -> Floats:
         """Raw states as the features take them: (n, d), with each category as its position."""
+        states = self.with_offers(states)
         if self.lags is not None:
             return self._with_history(states, self.lags)
         return encoded(states, self.state_names, self.width, self.state_categories)
+
+    def with_offers(self, states: Any) -> Any:
+        """With a column of 0 or 1 for each action, from the lists of those on offer, now and in earlier steps."""
+        flags = [self.state_names[place] for place in self.policy_class.offer_columns]
+        for ending in ("", *lag_names(("",), self.history)) if flags else ():
+            names = [flag + ending for flag in flags]
+            states = with_offers(states, f"{self.available}{ending}", names, self.actions or (), self.action_names)
+        return states
+
+    def far_outside(self, states: Floats) -> list[str]:
+        """A warning for each column in which encoded states lie further beyond the log's range than that is wide."""
+        ranges = self.origin.state_ranges if self.origin else ()
+        return [
+            FAR_OUTSIDE.format(name, low, high)
+            for name, column, (low, high) in zip(self.state_names, states.T, ranges, strict=False)
+            if low < high and (np.abs(column - (low + high) / 2) > 1.5 * (high - low)).any()
+        ]
 
     def recoded(self, states: Floats, categories: Categories) -> Floats:
         """States whose categories are positions in these lists, as the policy numbers them."""
@@ -110,8 +140,16 @@ class Policy:
         if self.lags is None:
             return self
         names = self.state_names and self.state_names + self.lags.names(self.state_names + self.action_names)
-        categories = self.lags.categories(self.state_categories, self.policy_class.labels, self.width)
+        categories = self.lags.categories(self.state_categories, self.policy_class.action_columns, self.width)
         return replace(self, state_names=names, state_categories=categories, lags=None)
+
+    def _checked(self, states: Any) -> Floats:
+        rows = self.encoded(states)
+        if (places := list(self.policy_class.offer_columns)) and not (offered := rows[:, places].any(axis=1)).all():
+            raise InputError(f"state {offered.argmin() + 1} has none of the policy's actions on offer; list one")
+        for warning in self.far_outside(rows):
+            warnings.warn(warning, stacklevel=3)
+        return rows
 
     def _with_history(self, states: Any, lags: Lags) -> Floats:
         width, amounts = self.width, len(lags.usual)
@@ -119,17 +157,17 @@ class Policy:
             lag_names(self.state_names + self.action_names, lags.steps),
             width + lags.steps * (width + amounts),
         )
-        if hasattr(states, "keys") and self.state_names:
-            given = has_any(states, tuple(set(names) - set(self.state_names)))
+        if self.state_names and (named := named_columns(states)) is not None:
+            given = any(key_of(name) in named for name in set(names) - set(self.state_names))
         else:
             given = np.array(states, object, ndmin=1).shape[-1] == whole
         if given:
             rows = raw_rows(states, self.state_names and self.state_names + names, whole, words=True)
         else:
-            warnings.warn(NO_HISTORY.format(lags.steps), stacklevel=4)
+            warnings.warn(NO_HISTORY.format(lags.steps), stacklevel=5)
             rows = raw_rows(states, self.state_names, width, words=True)
             rows = np.hstack([rows, np.full((len(rows), whole - width), None)])
-        categories = step_categories(self.state_categories, self.policy_class.labels, width, amounts)
+        categories = step_categories(self.state_categories, self.policy_class.action_columns, width, amounts)
         earlier = coded_with_gaps(rows[:, width:], categories * lags.steps).reshape(len(rows), lags.steps, -1)
         return lags.joined(coded(rows[:, :width], self.state_categories), earlier)
 
@@ -169,7 +207,7 @@ class Controller:
             self._earlier[0, self._policy.width :] = action
 
     def _row(self, state: Any) -> NDArray[Any]:
-        rows = raw_rows(state, self._policy.state_names, self._policy.width, words=True)
+        rows = raw_rows(self._policy.with_offers(state), self._policy.state_names, self._policy.width, words=True)
         if len(rows) != 1:
             raise InputError(f"a controller takes one state at a time, not {len(rows)}; use policy.act for many")
         return np.append(rows, self._earlier)
@@ -183,9 +221,16 @@ def storable(policy: Policy) -> bool:
 
 def policy_json(policy: Policy) -> str:
     """In the oldest version of the format that can hold the policy."""
-    version = 2 if policy.lags or policy.values or isinstance(policy.policy_class, Network) else 1
-    stored = PolicyFile.model_validate(vars(policy) | {"w": policy.w.tolist(), "format_version": version})
-    return stored.model_dump_json(indent=1, exclude={name for name in ("lags", "values") if not vars(policy)[name]})
+    kind = policy.policy_class
+    newer: dict[str, tuple[Any, Any]] = {  # what version 1 lacks, and how to leave it out
+        "lags": (policy.lags, True),
+        "values": (policy.values, True),
+        "origin": (policy.origin and policy.origin.state_ranges, {"state_ranges"}),
+        "policy_class": (kind.offer_columns, {"offered"}),
+    }
+    plain = not isinstance(kind, Network) and len(kind.action_columns) < 2 and not any(has for has, _ in newer.values())
+    stored = PolicyFile.model_validate(vars(policy) | {"w": policy.w.tolist(), "format_version": 1 if plain else 2})
+    return stored.model_dump_json(indent=1, exclude={name: part for name, (has, part) in newer.items() if not has})
 
 
 def load_policy(path: str | Path) -> Policy:
@@ -196,4 +241,20 @@ def load_policy(path: str | Path) -> Policy:
     """
     stored = read_policy_file(path)
     names = stored.state_names, stored.state_categories, stored.action_names
-    return Policy(stored.policy_class, np.array(stored.w), *names, stored.origin, stored.lags, stored.values)
+    policy = Policy(stored.policy_class, np.array(stored.w), *names, stored.origin, stored.lags, stored.values)
+    if not _can_act(policy):
+        raise InputError(f"{path} is damaged (its numbers give no action); save the policy again")
+    return policy
+
+
+def _can_act(policy: Policy) -> bool:
+    """In one made-up state, so that a damaged file fails as it is opened and not in use."""
+    kind, states = policy.policy_class, np.ones((1, policy.width + (policy.lags.added if policy.lags else 0)))
+    try:
+        with np.errstate(all="ignore"):
+            figures = [kind.probabilities(policy.w, states)] if kind.labels else [*kind.normal(policy.w, states)]
+            figures += [policy.values(states)] if policy.values else []
+            kind.sample(policy.w, states, np.random.default_rng(0))
+    except (ValueError, IndexError, ArithmeticError):
+        return False
+    return all(np.isfinite(each).all() and each.size for each in figures)

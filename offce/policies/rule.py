@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,8 @@ from numpy.typing import NDArray
 from offce.common.categories import category_of, decoded, key_of
 from offce.common.errors import InputError
 from offce.common.types import Floats
-from offce.logs.log import Label, Log
+from offce.logs.labels import ActionColumns, Label, expanded, label_text
+from offce.logs.log import Log
 from offce.policies.base import PolicyClass, drawn_labels
 from offce.policies.features import Polynomial
 from offce.policies.policy import Policy
@@ -24,6 +24,11 @@ class Fixed(PolicyClass):
 
     choose: Callable[[Floats], Any]
     options: tuple[Label, ...] | None
+    mixed: ActionColumns = ()  # where some of the action's columns are labels, and `choose` gives their chances too
+
+    @property
+    def action_columns(self) -> ActionColumns:
+        return self.mixed or super().action_columns
 
     @property
     def dimension(self) -> int:
@@ -40,9 +45,9 @@ class Fixed(PolicyClass):
         return self.choose(states)
 
     def sample(self, w: Floats, states: Floats, rng: np.random.Generator) -> NDArray[Any]:
-        return (
-            drawn_labels(self.options, self.choose(states), rng) if self.options else rng.normal(*self.choose(states))
-        )
+        if self.options:
+            return drawn_labels(self.options, self.choose(states), rng)
+        return _collapsed(rng.normal(*self.choose(states)), self.mixed)
 
 
 def same_labels(policy: Policy, log: Log) -> Floats:
@@ -64,19 +69,7 @@ def on_log(policy: Policy, log: Log) -> Fixed:
             else policy_class.normal(policy.w, states)
         )
 
-    return Fixed(features=policy_class.features, choose=choose, options=log.action_labels)
-
-
-def without_chance(policy: Policy) -> Policy:
-    """The policy that always takes this one's likeliest action."""
-    policy_class, labels = policy.policy_class, policy.policy_class.labels
-
-    def choose(states: Floats) -> Any:
-        if labels:
-            return np.eye(len(labels))[policy_class.probabilities(policy.w, states).argmax(axis=1)]
-        return policy_class.normal(policy.w, states)[0], 0.0
-
-    return replace(policy, policy_class=Fixed(features=policy_class.features, choose=choose, options=labels))
+    return Fixed(features=policy_class.features, choose=choose, options=log.action_labels, mixed=log.action_categories)
 
 
 def policy_of(function: Callable[[Any], Any], log: Log) -> Policy:
@@ -88,6 +81,11 @@ def policy_of(function: Callable[[Any], Any], log: Log) -> Policy:
 
     def called(states: Floats) -> NDArray[Any]:
         table = pd.DataFrame(decoded(states, log.state_categories), columns=names).astype(kinds)
+        if log.offered and log.reading:
+            words = np.array([label_text(label, log.action_names) for label in log.action_labels or ()])
+            table[log.reading.columns["available"][0]] = [
+                "|".join(words[row > 0]) for row in states[:, list(log.offered)]
+            ]
         try:
             actions = function(table)
         except Exception as error:
@@ -98,18 +96,30 @@ def policy_of(function: Callable[[Any], Any], log: Log) -> Policy:
         return _rows_of(actions, len(states), log)
 
     def amounts(states: Floats) -> tuple[Floats, Floats]:
-        means = pd.DataFrame(called(states)).apply(pd.to_numeric, errors="coerce").to_numpy(np.float64)
+        table = pd.DataFrame(called(states))
+        for place, cells in enumerate(log.action_categories):
+            if cells:
+                table[place] = table[place].map(_key).map({_key(cell): i for i, cell in enumerate(cells)})
+        means = table.apply(pd.to_numeric, errors="coerce").to_numpy(np.float64)
         if not np.isfinite(means).all():
-            raise InputError("the log's actions are amounts, but the function gave something else; return numbers")
+            wanted = "numbers" + ", or labels that the log has" * bool(log.action_categories)
+            raise InputError(f"the log's actions are amounts, but the function gave something else; return {wanted}")
+        means = expanded(means, log.action_categories)
         return means, np.zeros_like(means)
 
-    labels = log.action_labels and _labels_of(called(log.states)[:, 0], log.action_labels)
+    labels = log.action_labels and _labels_of(_as_labels(called(log.states)), log.action_labels)
 
     def chances(states: Floats) -> Floats:
-        given, places = np.unique(called(states)[:, 0].astype(str), return_inverse=True)
-        return np.array([[_key(each) == _key(label) for label in labels or ()] for each in given], np.float64)[places]
+        given = _as_labels(called(states))
+        alike = {each: [_key(each) == _key(label) for label in labels or ()] for each in set(given)}
+        return np.array([alike[each] for each in given], np.float64)
 
-    fixed = Fixed(features=Polynomial.raw(len(names)), choose=chances if labels else amounts, options=labels)
+    fixed = Fixed(
+        features=Polynomial.raw(len(names)),
+        choose=chances if labels else amounts,
+        options=labels,
+        mixed=log.action_categories,
+    )
     return Policy(fixed, np.empty(0), log.state_names, log.state_categories, log.action_names)
 
 
@@ -125,7 +135,7 @@ def _kind_of(log: Log, place: int, name: str) -> type:
 
 def _rows_of(actions: Any, count: int, log: Log) -> NDArray[Any]:
     """(count, the log's action columns). One action stands for all rows."""
-    width = 1 if log.action_labels else log.actions.shape[1]
+    width = len(log.action_columns)
     if hasattr(actions, "columns"):
         columns = {key_of(str(column)): column for column in actions.columns}
         if log.action_names and all(key_of(name) in columns for name in log.action_names):
@@ -139,13 +149,29 @@ def _rows_of(actions: Any, count: int, log: Log) -> NDArray[Any]:
     return rows
 
 
-def _labels_of(given: NDArray[Any], logged: tuple[Label, ...]) -> tuple[Label, ...]:
+def _as_labels(rows: NDArray[Any]) -> list[Label]:
+    return [row[0] if len(row) == 1 else tuple(row) for row in rows.astype(str).tolist()]
+
+
+def _collapsed(vectors: Floats, columns: ActionColumns) -> NDArray[Any]:
+    """From action vectors to a row of cells for each."""
+    if not columns:
+        return vectors
+    parts = np.split(vectors, np.cumsum([len(cells or [0]) for cells in columns])[:-1], axis=1)
+    cells = [
+        np.array(own, object)[part.argmax(axis=1)] if own else part[:, 0]
+        for part, own in zip(parts, columns, strict=True)
+    ]
+    return np.array(cells, object).T
+
+
+def _labels_of(given: list[Label], logged: tuple[Label, ...]) -> tuple[Label, ...]:
     """The log's, and then any others that the function gives in the logged states."""
-    known, distinct = set(map(_key, logged)), np.unique(given.astype(str)).tolist()
+    known, distinct = set(map(_key, logged)), sorted(set(given), key=str)
     new = [each for each in distinct if _key(each) not in known]
     if len(new) == len(distinct) or len(new) > MOST_NEW_LABELS or {"None", "nan", "<NA>"} & set(new):
         raise InputError(
-            f"the function gives actions that the log lacks, such as {new[-1][:40]!r}; return some of "
+            f"the function gives actions that the log lacks, such as {str(new[-1])[:40]!r}; return some of "
             f"{str(list(logged))[1:-1][:100]}, or give --action-kind continuous if they are amounts"
         )
     return (*logged, *new)
@@ -153,4 +179,6 @@ def _labels_of(given: NDArray[Any], logged: tuple[Label, ...]) -> tuple[Label, .
 
 def _key(label: Any) -> str:
     """So that 1, 1.0 and True are one action."""
+    if isinstance(label, tuple):
+        return "+".join(map(_key, label))
     return {"true": "1", "false": "0"}.get(text := category_of(str(label)), text)

@@ -11,16 +11,20 @@ from offce.logs.log import Log
 from offce.policies.base import DiscretePolicyClass, Ratios
 from offce.policies.features import Lookup, OneHot
 
+LEAST_CHANCE = 1e-30
+
 
 class Softmax(DiscretePolicyClass):
     """π(a|s) ∝ exp(w[group of a] · features(s) / temperature), with w stored one group after another.
 
-    Each action is its own group unless `groups` ties some together.
+    Each action is its own group unless `groups` ties some together. An action has no chance where its column of the
+    state in `offered` is 0; `ratios` does not allow for that.
     """
 
     kind: Literal["softmax"] = "softmax"
     temperature: Positive = 1.0
     groups: tuple[Natural, ...] | None = None
+    offered: tuple[Natural, ...] = ()
 
     @model_validator(mode="after")
     def _groups_fit(self) -> Self:
@@ -28,6 +32,10 @@ class Softmax(DiscretePolicyClass):
         if not self.actions or len(groups) != len(self.actions) or set(groups) != set(range(len(set(groups)))):
             raise ValueError("a softmax policy needs actions, each in one of the groups 0, 1, ...")
         return self
+
+    @property
+    def offer_columns(self) -> tuple[int, ...]:
+        return self.offered
 
     @property
     def action_groups(self) -> Ints:
@@ -42,7 +50,11 @@ class Softmax(DiscretePolicyClass):
         if isinstance(self.features, OneHot | Lookup) and len(states):  # wide features, but few distinct states
             states, row = distinct_rows(states)
         chances = self.group_probabilities(self.features(states), w[None])[groups, :, 0].T
-        return (chances / np.bincount(groups)[groups])[row]
+        chances = chances / np.bincount(groups)[groups]
+        if self.offered:
+            chances = (chances + LEAST_CHANCE) * states[:, list(self.offered)]
+            chances /= chances.sum(axis=1, keepdims=True).clip(LEAST_CHANCE)
+        return chances[row]
 
     def group_probabilities(self, features: Floats, candidates: Floats) -> Floats:
         """(groups, states, candidates): the chance of any action of a group, from the states' features (states, k)."""

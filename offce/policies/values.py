@@ -31,6 +31,8 @@ class Values(Stored):
         size = self.features.size
         if len(self.w) != (sum(a * b for a, b in shapes(size, 1, self.hidden)) if self.hidden else size):
             raise ValueError("w does not match the features")
+        if self.low > self.high:
+            raise ValueError("low is above high")
         return self
 
     def __call__(self, states: Floats) -> Floats:

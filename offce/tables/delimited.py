@@ -14,12 +14,14 @@ import pyarrow as pa
 import pyarrow.csv
 
 from offce.common.errors import InputError
-from offce.tables.table import Table, header_row
+from offce.tables.headers import header_row, is_number, short_header, unit_rows
+from offce.tables.table import Table, refuse_width
 
 Content = bytes | mmap
 DELIMITERS = "\t;|,"  # a tie goes to the first: commas inside numbers can look like columns
 SAMPLE_BYTES, SAMPLE_ROWS = 2_000_000, 200
-MAX_COLUMNS, BLOCK = 5000, 1 << 20
+BLOCK = 1 << 20
+GROUPED = re.compile(r"-?[1-9]\d{0,2}(\.\d{3})+")
 TRUE, FALSE = ["True", "true", "TRUE"], ["False", "false", "FALSE"]
 MARKS = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
 
@@ -45,29 +47,86 @@ def as_utf8(content: Content, encoding: str | None, notes: list[str]) -> Content
 
 def read_delimited(content: Content, decimal: str | None, notes: list[str]) -> Table:
     """`content` is UTF-8."""
-    lines = list(islice(io.StringIO(content[:SAMPLE_BYTES].decode(errors="ignore"), newline=""), SAMPLE_ROWS))
     try:
+        lines = _first_lines(content)
         delimiter = max(DELIMITERS, key=lambda sign: _regularity(list(csv.reader(lines, delimiter=sign))))
+        if _is_spaced(lines, delimiter):
+            content, delimiter = _single_spaced(content), " "
+            lines = _first_lines(content)
         reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
         rows, line_numbers = zip(*((row, reader.line_num) for row in reader), strict=True)
-    except csv.Error as error:
+    except (csv.Error, ValueError) as error:
         raise InputError(f"it is not a table ({error}); look for an unclosed quote") from None
     if not any(cell.strip() for row in rows for cell in row):
         raise InputError("it is empty; it needs a header row and a row for each step")
-    top = header_row(rows)
-    names, sample = rows[top], [row for row in rows[top + 1 :] if len(row) == len(rows[top])]
-    if len(names) > MAX_COLUMNS:
-        raise InputError(f"it has {len(names):,} columns, over the limit of {MAX_COLUMNS:,}; keep only those you need")
+    names = short_header(rows, top := header_row(rows))
+    names, top = (names, top - 1) if names else (rows[top], top)
+    names[0] = re.sub(r"^#+ ?(?=\S+$)", "", names[0])  # as numpy.savetxt writes
+    refuse_width(len(names))
     if titles := sum(any(map(str.strip, row)) for row in rows[:top]):
         notes.append(f"Lines above the header passed over: {titles}.")
-    if decimal is None and delimiter == ";" and any(re.fullmatch(r"-?[\d.]+,\d+", c) for row in sample for c in row):
-        decimal = ","
+    top += unit_rows(rows[top + 1 :], notes)
+    sample = [row for row in rows[top + 1 :] if len(row) == len(names)]
+    doubts: dict[str, str] = {}
+    if decimal is None and delimiter in ";\t":
+        decimal, doubts = _decimal_sign(names, sample, delimiter, notes)
     start = len("".join(lines[: line_numbers[top]]).encode())
     # 007 is a name, not the number 7.
     padded = {str(i): pa.string() for row in sample for i, cell in enumerate(row) if re.fullmatch(r"0\d+", cell)}
     table = _parse(content, start, len(names), delimiter, decimal or ".", padded, line_numbers[top])
     frame = table.to_pandas(split_blocks=True, self_destruct=True)
-    return Table(frame.set_axis(names, axis=1), notes, decimal)
+    return Table(frame.set_axis(names, axis=1), notes, decimal, doubts=doubts)
+
+
+def _first_lines(content: Content) -> list[str]:
+    return list(islice(io.StringIO(content[:SAMPLE_BYTES].decode(errors="ignore"), newline=""), SAMPLE_ROWS))
+
+
+def _is_spaced(lines: list[str], delimiter: str) -> bool:
+    """Whether spaces part the cells, and not the words of one column."""
+    filled = [line.strip() for line in lines if line.strip()]
+    if 2 * _regularity(list(csv.reader(filled, delimiter=delimiter))) > len(filled):
+        return False
+    rows = list(csv.reader(filled, delimiter=" ", skipinitialspace=True))
+    last = rows[-1] if rows else []
+    enough = (len(last) > 2 and any(map(is_number, last))) or all(map(is_number, last))
+    return enough and 2 * _regularity(rows) > len(rows)
+
+
+def _single_spaced(content: Content) -> bytes:
+    """Without the spaces that align columns, or the sign that makes the header a comment."""
+    if content.find(b'"') < 0:
+        text = re.sub(rb"[ \t]+", b" ", content)
+    else:
+        text = re.sub(rb'("[^"\n]*")|[ \t]+', lambda match: match[1] or b" ", content)
+    return re.sub(rb"(?m)^ |^#+ ?| (?=\r?$)", b"", text)
+
+
+def _decimal_sign(
+    names: list[str], sample: list[list[str]], delimiter: str, notes: list[str]
+) -> tuple[str | None, dict[str, str]]:
+    """The sign if the cells show it, and otherwise a doubt of each column whose dots may mark thousands."""
+    cells = [cell.strip() for row in sample for cell in row]
+    if delimiter == ";" and any(re.fullmatch(r"-?[\d.]+,\d+", cell) for cell in cells):
+        return ",", {}
+    if any(re.fullmatch(r"-?\d*\.\d+", cell) and not GROUPED.fullmatch(cell) for cell in cells):
+        return None, {}
+    doubts = {}
+    for name, column in zip(names, zip(*sample, strict=True), strict=False):
+        if grouped := [cell for cell in column if GROUPED.fullmatch(cell.strip())]:
+            # Hundreds with no dot beside thousands with one, or a number with two dots, leave no doubt.
+            hundreds = sum(bool(re.fullmatch(r"-?[1-9]\d\d", cell)) for cell in column)
+            if (hundreds > 1 and any(abs(float(cell[: cell.find(".")])) < 10 for cell in grouped)) or max(
+                cell.count(".") for cell in grouped
+            ) > 1:
+                notes.append(f"The dots in {name}, as in {grouped[0]}, mark thousands; if not, give --decimal .")
+                return ",", {}
+            if delimiter == ";":
+                doubts[name.strip()] = (
+                    f"The dot in {name}'s {grouped[0]} was read as a decimal point, but may mark thousands; "
+                    "give --decimal . or --decimal ,"
+                )
+    return None, doubts
 
 
 def _regularity(rows: list[list[str]]) -> int:
@@ -91,7 +150,10 @@ def _parse(
     # Only an empty cell is missing here: NA and None can be the names of actions.
     cells = {"null_values": [""], "strings_can_be_null": True, "true_values": TRUE, "false_values": FALSE}
 
-    body, quoted = pa.py_buffer(content)[start:], content.find(b'"', start) >= 0
+    # In a single column, an empty line is an empty cell, unless no row follows it.
+    end = len(content) if width > 1 else len(content[:].rstrip())
+    body, quoted = pa.py_buffer(content)[start:end], content.find(b'"', start) >= 0
+    layout = {"delimiter": delimiter, "newlines_in_values": quoted, "ignore_empty_lines": width > 1}
 
     def read(part: pa.Buffer, types: dict[str, pa.DataType], careful: bool = False) -> pa.Table:
         """Only one thread can count lines, so a careful reading is slower."""
@@ -99,7 +161,7 @@ def _parse(
         return pyarrow.csv.read_csv(
             pa.BufferReader(part),
             pyarrow.csv.ReadOptions(use_threads=not careful, column_names=names, block_size=block),
-            pyarrow.csv.ParseOptions(delimiter=delimiter, newlines_in_values=quoted, invalid_row_handler=handler),
+            pyarrow.csv.ParseOptions(invalid_row_handler=handler, **layout),
             pyarrow.csv.ConvertOptions(column_types=types, decimal_point=decimal, **cells),
         )
 

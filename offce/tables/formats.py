@@ -1,19 +1,20 @@
-"""Formats other than CSV, as DataFrames. Nothing is ever unpickled."""
+"""Formats of tables other than CSV, as DataFrames."""
 
 import io
 import json
-from collections.abc import Iterable, Mapping
+import warnings
 from typing import Any
 
-import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pyarrow.parquet as pq
 
-from offce.common.arrays import leaves
-from offce.common.errors import InputError, optional, suggest
-from offce.tables.table import header_row
+from offce.common.errors import InputError, suggest
+from offce.tables.headers import header_row, unit_rows
+from offce.tables.table import refuse_width
 
-MAX_WIDTH = 1000  # of an array's row
+CELL_BYTES = 8
+SHEET_ROWS = 1_048_576
 
 
 def refuse_size(size: float, limit: int) -> None:
@@ -25,8 +26,21 @@ def read_parquet(content: bytes, limit: int) -> pd.DataFrame:
     file = pq.ParquetFile(io.BytesIO(content))
     groups = [file.metadata.row_group(i) for i in range(file.num_row_groups)]
     columns = [group.column(i) for group in groups for i in range(group.num_columns)]
-    refuse_size(sum(max(column.total_uncompressed_size, 8 * column.num_values) for column in columns), limit)
+    refuse_size(sum(max(column.total_uncompressed_size, CELL_BYTES * column.num_values) for column in columns), limit)
+    refuse_width(len(file.schema_arrow))
     return with_index(file.read().to_pandas())
+
+
+def read_arrow(content: bytes, limit: int) -> pd.DataFrame:
+    """A Feather file, or a stream such as Hugging Face's datasets keep."""
+    batches, size = [], 0
+    reader = pa.ipc.open_stream(content[8:] if content.startswith(b"ARROW1") else content)
+    refuse_width(len(reader.schema))
+    for batch in reader:
+        refuse_size(size := size + max(batch.nbytes, CELL_BYTES * batch.num_rows * batch.num_columns), limit)
+        batch.validate(full=True)
+        batches.append(batch)
+    return with_index(pa.Table.from_batches(batches, reader.schema).to_pandas())
 
 
 def with_index(frame: pd.DataFrame) -> pd.DataFrame:
@@ -37,37 +51,49 @@ def with_index(frame: pd.DataFrame) -> pd.DataFrame:
     return frame.reset_index(named) if named else frame
 
 
-def read_json(content: bytes) -> pd.DataFrame:
-    """JSON Lines or one JSON document, of rows or of batches of columns."""
+def read_json(content: bytes, limit: int) -> list[dict[str, Any]]:
+    """The objects of JSON Lines, or of one JSON document."""
     try:
-        items = json.loads(content)
+        items = _loaded(content)
         items = items if isinstance(items, list) else [items]
-    except ValueError:
+    except json.JSONDecodeError:
         items = []
         for number, line in enumerate(content.splitlines(), start=1):
             try:
-                items += [json.loads(line)] if line.strip() else []
-            except ValueError:
+                items += [_loaded(line)] if line.strip() else []
+            except json.JSONDecodeError:
                 raise InputError(f"line {number} is not JSON, or was cut short; mend or remove it") from None
     if not all(isinstance(item, dict) for item in items):
         raise InputError("its JSON is not a series of objects; give each step, or each batch of steps, as an object")
-    # A row has its reward as a plain number. A batch has nothing but lists and labels.
+    refuse_width(width := len(set().union(*items)))
+    refuse_size(CELL_BYTES * width * len(items), limit)
+    return items
+
+
+def from_objects(items: list[dict[str, Any]], limit: int) -> pd.DataFrame:
+    """Rows, or batches of columns. A row has its reward as a plain number; a batch has nothing but lists and labels."""
     if not items or any(isinstance(value, int | float) for value in items[0].values()):
         return pd.DataFrame(items)
-    rows = []
+    rows: list[dict[str, Any]] = []
+    width = len(set().union(*items))
     for number, batch in enumerate(items, start=1):
         lengths = {len(value) for value in batch.values() if isinstance(value, list)}
         if len(lengths) > 1:
             raise InputError(f"the lists of batch {number} differ in length; give each a value for every step")
         count = max(lengths, default=1)
+        refuse_size(CELL_BYTES * width * (len(rows) + count), limit)
         columns = [value if isinstance(value, list) else [value] * count for value in batch.values()]
         rows += [dict(zip(batch, row, strict=True)) for row in zip(*columns, strict=True)]
     return pd.DataFrame(rows)
 
 
-def read_workbook(content: bytes, sheet: str | None, notes: list[str]) -> pd.DataFrame:
-    options = {"header": None, "dtype": object, "keep_default_na": False, "na_values": [""], "engine": "openpyxl"}
-    sheets = pd.read_excel(io.BytesIO(content), sheet_name=None, **options)
+def read_workbook(content: bytes, sheet: str | None, limit: int, notes: list[str]) -> pd.DataFrame:
+    from openpyxl import load_workbook
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # of styles and extensions, which hold no data
+        book = load_workbook(io.BytesIO(content), read_only=True, data_only=True, keep_links=False)
+        sheets = {page.title: _cells(page, limit) for page in book.worksheets if sheet in (None, page.title)}
     if sheet is None:
         filled = [name for name, cells in sheets.items() if cells.size]
         tables = [name for name in filled if min(sheets[name].shape) > 1] or filled
@@ -75,74 +101,36 @@ def read_workbook(content: bytes, sheet: str | None, notes: list[str]) -> pd.Dat
             raise InputError(f"it has the sheets {', '.join(tables)}; choose with --sheet" if tables else "it is empty")
         sheet = tables[0]
     if sheet not in sheets or sheets[sheet].empty:
-        raise InputError(f"it has no filled sheet {sheet}; {suggest(sheet, sheets)}")
+        raise InputError(f"it has no filled sheet {sheet}; {suggest(sheet, book.sheetnames)}")
     cells = sheets[sheet].dropna(axis=1, how="all")
-    top = header_row(cells.head(200).to_numpy().tolist())
-    notes += [f"Read the sheet {sheet}."] * (len(sheets) > 1)
+    first = cells.head(200).to_numpy().tolist()
+    top = header_row(first)
+    notes += [f"Read the sheet {sheet}."] * (len(book.sheetnames) > 1)
     notes += [f"Rows above the header passed over: {top}."] * (top > 0)
-    return cells.iloc[top + 1 :].set_axis(cells.iloc[top].fillna(""), axis=1).infer_objects()
+    body = cells.iloc[top + 1 + unit_rows(first[top + 1 :], notes) :]
+    return body.set_axis(cells.iloc[top].fillna(""), axis=1).infer_objects()
 
 
-def read_npz(content: bytes, notes: list[str]) -> pd.DataFrame:
-    arrays = {}
-    with np.load(io.BytesIO(content), allow_pickle=False) as file:
-        for name in file:
-            try:
-                arrays[name] = np.asarray(file[name])
-            except ValueError:
-                notes.append(f"{name} is pickled or damaged, and was not opened; save it as a plain array to use it.")
-    return from_arrays(arrays, notes)
+def _cells(page: Any, limit: int) -> pd.DataFrame:
+    """Counted as they are read, since one far-off cell in a small file stands for a vast table."""
+    rows: list[list[Any]] = []
+    page.reset_dimensions()
+    width = length = 0
+    for number, cells in enumerate(page.iter_rows(values_only=True), start=1):
+        if number > SHEET_ROWS:
+            raise InputError("a sheet has more rows than Excel allows; save it again")
+        row = [int(cell) if isinstance(cell, float) and cell.is_integer() else cell for cell in cells]
+        while row and row[-1] in (None, ""):
+            row.pop()
+        rows.append([None if cell == "" else cell for cell in row])
+        if row:
+            refuse_width(width := max(width, len(row)))
+            refuse_size(CELL_BYTES * width * (length := number), limit)
+    return pd.DataFrame(rows[:length], dtype=object)
 
 
-def read_hdf5(content: bytes, limit: int, notes: list[str]) -> pd.DataFrame:
-    """Minari's groups of episodes, or D4RL's flat arrays."""
-    h5py = optional("h5py")
-    with h5py.File(io.BytesIO(content)) as file:
-        sets: dict[str, Any] = {}
-        file.visititems(lambda name, item: sets.update({name: item}) if isinstance(item, h5py.Dataset) else None)
-        refuse_size(sum(item.nbytes for item in sets.values()), limit)
-        if not any(name.startswith("episode_0/") for name in sets):
-            return from_arrays({name: np.asarray(item[()]) for name, item in sets.items()}, notes)
-
-        def loaded(node: Any) -> Any:
-            return node[()] if isinstance(node, h5py.Dataset) else {name: loaded(child) for name, child in node.items()}
-
-        return from_episodes(loaded(file[name]) for name in sorted(file, key=lambda name: (len(name), name)))
-
-
-def from_episodes(episodes: Iterable[Mapping[str, Any]]) -> pd.DataFrame:
-    """Minari episodes, each of which has one more observation than it has steps."""
-    steps = []
-    for number, episode in enumerate(episodes):
-        seen = _columns(episode["observations"])
-        columns = {f"observations_{i}": part[:-1] for i, part in enumerate(seen)}
-        columns |= {f"next_observations_{i}": part[1:] for i, part in enumerate(seen)}
-        columns |= {f"actions_{i}": part for i, part in enumerate(_columns(episode["actions"]))}
-        columns |= {name: np.ravel(episode[name]) for name in ("rewards", "terminations", "truncations")}
-        steps.append(columns | {"episode": np.full(len(columns["rewards"]), number)})
-    return pd.DataFrame({name: np.concatenate([part[name] for part in steps]) for name in (steps[0] if steps else ())})
-
-
-def from_arrays(arrays: Mapping[str, Any], notes: list[str]) -> pd.DataFrame:
-    """Arrays with a row for each step. An array of shape (n, d) becomes name_0, name_1, ..."""
-    arrays = {str(name): np.asarray(array) for name, array in arrays.items()}
-    lengths = [len(array) for array in arrays.values() if array.ndim]
-    steps, columns = max(lengths, key=lambda length: (lengths.count(length), length), default=0), {}
-    for name, array in arrays.items():
-        if not array.ndim or len(array) != steps or array[:1].size > MAX_WIDTH:
-            notes.append(f"{name} was passed over: its shape is {array.shape}, and the log has {steps:,} steps.")
-        elif len(parts := _columns(array)) == 1:
-            columns[name] = parts[0]
-        else:
-            columns |= {f"{name}_{i}": part for i, part in enumerate(parts)}
-    return pd.DataFrame(columns)
-
-
-def _columns(value: Any) -> list[Any]:
-    if isinstance(value, Mapping | tuple):
-        return [column for part in leaves(value) for column in _columns(part)]
-    array = np.asarray(value)
-    if array[:1].size > MAX_WIDTH:
-        raise InputError(f"a step has {array[:1].size:,} numbers, over the limit of {MAX_WIDTH:,}; use fewer features")
-    array = array.astype(str) if array.dtype.kind == "S" else array
-    return list(array.reshape(len(array), max(array[:1].size, 1)).T)
+def _loaded(text: bytes) -> Any:
+    try:
+        return json.loads(text)
+    except RecursionError:
+        raise InputError("its JSON is nested too deeply; flatten it") from None

@@ -15,10 +15,10 @@ from typing import Any
 import pandas as pd
 import pyarrow as pa
 
-from offce.common.categories import natural_order
 from offce.common.errors import InputError, optional
-from offce.tables import formats
+from offce.tables import arrays, formats, vowpal
 from offce.tables.delimited import Content, as_utf8, read_delimited
+from offce.tables.folders import read_folder
 from offce.tables.options import FileOptions
 from offce.tables.table import Table
 
@@ -28,18 +28,30 @@ DECOMPRESSORS: dict[bytes, Callable[[Any], Any]] = {
     b"\xfd7zXZ": lzma.open,
     b"\x28\xb5\x2f\xfd": lambda stream: pa.CompressedInputStream(stream, "zstd"),
 }
-SHARD = re.compile(r"[^._].*\.(parquet|pq|csv|tsv|jsonl?|ndjson)(\.(gz|bz2|xz|zst))?", re.IGNORECASE)
 CHUNK = 1 << 24
 
 
 def load_table(source: Any, options: FileOptions) -> Table:
+    table = _load(source, options)
+    if options.missing:
+        words = [word.strip() for words in options.missing for word in words.split(",")]
+        marks = [*words, *pd.to_numeric(pd.Series(words), errors="coerce").dropna()]
+        for name, column in table.frame.items():
+            if column.dtype.kind in "iuf" or pd.api.types.infer_dtype(column) in ("string", "mixed-integer"):
+                table.frame[name] = column.mask(column.isin(marks))
+    return table
+
+
+def _load(source: Any, options: FileOptions) -> Table:
     notes: list[str] = []
+    if isinstance(source, list) and source and all(isinstance(row, Mapping) for row in source):
+        source = pd.DataFrame(source)
     if isinstance(source, pd.DataFrame):
         return Table(formats.with_index(source), notes, options.decimal)
     if isinstance(source, Mapping):
-        return Table(formats.from_arrays(source, notes), notes, options.decimal)
+        return Table(arrays.from_arrays(source, notes), notes, options.decimal)
     if hasattr(source, "iterate_episodes"):
-        return Table(formats.from_episodes(map(vars, source.iterate_episodes())))
+        return Table(arrays.from_episodes(map(vars, source.iterate_episodes())))
     if not isinstance(source, str | PathLike):
         raise InputError(f"cannot read a {type(source).__name__}; pass a path, a DataFrame or a Minari data set")
     path = Path(source).expanduser()
@@ -59,23 +71,8 @@ def _folder(path: Path, options: FileOptions) -> Table:
         if (data / "main_data.hdf5").exists():
             return _file(data / "main_data.hdf5", options)
         if (data / "metadata.json").exists() and any(data.glob("0/part-*")):
-            return load_table(optional("minari").MinariDataset(data), options)
-    shards = [shard for shard in path.rglob("*") if SHARD.fullmatch(shard.name) and shard.is_file()]
-    if not shards:
-        raise InputError("the folder holds no Parquet, CSV or JSON files; name a file")
-    shards.sort(key=lambda shard: natural_order(str(shard)))
-    tables, size = [], 0
-    for shard in shards:
-        table = load_table(shard, options)
-        # A folder named like episode=3 holds a column of its files.
-        parts = dict(part.split("=", 1) for part in shard.relative_to(path).parent.parts if "=" in part)
-        table.frame = table.frame.assign(**{name: value for name, value in parts.items() if name not in table.names})
-        tables.append(table)
-        if set(table.names) != set(tables[0].names):
-            raise InputError(f"{shard.name} and {shards[0].name} have different columns; name one file")
-        formats.refuse_size(size := size + table.frame.memory_usage().sum(), options.max_megabytes)
-    notes = [f"Read {len(shards)} files in order of name.", *dict.fromkeys(n for table in tables for n in table.notes)]
-    return Table(pd.concat([table.frame for table in tables]), notes, tables[0].decimal)
+            return _load(optional("minari").MinariDataset(data), options)
+    return read_folder(path, lambda shard: _load(shard, options), options.max_megabytes)
 
 
 def _file(path: Path, options: FileOptions) -> Table:
@@ -97,17 +94,19 @@ def _table(content: Content, options: FileOptions, unzip: bool) -> Table:
         formats.refuse_size(sum(member.file_size for member in archive.infolist()), options.max_megabytes)
         names = [name for name in archive.namelist() if not re.search(r"/$|__MACOSX|(^|/)\.", name)]
         if "xl/workbook.xml" in names:
-            frame = formats.read_workbook(bytes(content), options.sheet, notes)
+            frame = formats.read_workbook(bytes(content), options.sheet, options.max_megabytes, notes)
         elif all(name.endswith(".npy") for name in names):
-            frame = formats.read_npz(bytes(content), notes)
+            frame = arrays.read_npz(bytes(content), notes)
         elif len(names) == 1 and unzip:
             return _table(archive.read(names[0]), options, unzip=False)
         else:
             raise InputError(f"the archive holds {len(names)} files; unpack it, and name one file or their folder")
     elif content[:8].startswith(b"PAR1"):
         frame = formats.read_parquet(bytes(content), options.max_megabytes)
+    elif content[:8].startswith((b"ARROW1\0\0", b"\xff\xff\xff\xff")):
+        frame = formats.read_arrow(bytes(content), options.max_megabytes)
     elif content[:8].startswith(b"\x89HDF"):
-        frame = formats.read_hdf5(bytes(content), options.max_megabytes, notes)
+        frame = arrays.read_hdf5(bytes(content), options.max_megabytes, notes)
     elif re.match(rb"\x80[\x02-\x05]", content):
         raise InputError("it is a pickle, which can run code when opened; save it as CSV or Parquet")
     elif content[:8].startswith(b"\xd0\xcf\x11\xe0"):
@@ -115,10 +114,12 @@ def _table(content: Content, options: FileOptions, unzip: bool) -> Table:
     elif not re.search(rb"\S", content := as_utf8(content, options.encoding, notes)):
         raise InputError("it is empty; it needs a header row and a row for each step")
     elif re.match(rb'\s*((#|//|```).*+\s++){0,20}(\{\s*["}]|\[\s*[{\[\]])', content):
-        frame = formats.read_json(bytes(content))
+        frame = formats.from_objects(formats.read_json(bytes(content), options.max_megabytes), options.max_megabytes)
+    elif vowpal.START.match(content):
+        return vowpal.read_vowpal(bytes(content), options.max_megabytes, notes)
     else:
         return read_delimited(content, options.decimal, notes)
-    return Table(frame, notes, options.decimal)
+    return Table(arrays.from_trajectories(frame), notes, options.decimal)
 
 
 def _bounded(stream: Any, limit: int) -> bytes:

@@ -9,40 +9,69 @@ from typing import Any
 
 import pandas as pd
 
-from offce.common.categories import key_of
+from offce.common.categories import key_of, loose_key
 from offce.common.errors import InputError, suggest
+from offce.tables.asides import without_asides
+
+MAX_COLUMNS = 5000
+
+
+def refuse_width(columns: int) -> None:
+    if columns > MAX_COLUMNS:
+        raise InputError(f"it has {columns:,} columns, over the limit of {MAX_COLUMNS:,}; keep only those you need")
 
 
 @dataclass
 class Table:
-    """The index of `frame` counts the source's rows from 0. `decimal` is the decimal sign, if that is known."""
+    """The index of `frame` counts the source's rows from 0, of which it had `rows`.
+
+    decimal    the decimal sign, if that is known
+    implied    the columns that the source's own format gives a role, by that role's name
+    doubts     by column, a way in which it may have been misread, with the option that settles it
+    """
 
     frame: pd.DataFrame
     notes: list[str] = field(default_factory=list)
     decimal: str | None = None
+    implied: dict[str, list[str]] = field(default_factory=dict)
+    doubts: dict[str, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        names = [str(name).strip(" \t\r\n\xa0\ufeff") or f"Unnamed: {i}" for i, name in enumerate(self.frame.columns)]
-        if repeated := [name for name, count in Counter(map(key_of, names)).items() if count > 1]:
-            raise InputError(f"more than one column is called {repeated[0]}; rename or remove the others")
-        self.frame = self.frame.set_axis(names, axis=1).reset_index(drop=True)
-        self._by_key = {key_of(name): name for name in names}
-        if len(names) > 1 and self.frame.iloc[:, 0].isna().any() and (empty := self.frame.isna().all(axis=1)).any():
-            self.frame = self.frame[~empty]
-            self.notes.append(f"Empty rows passed over: {empty.sum():,}.")
+        names, seen = [], Counter[str]()
+        for place, given in enumerate(self.frame.columns):
+            name = str(given).strip(" \t\r\n\xa0\ufeff") or f"Unnamed: {place}"
+            seen[key := key_of(name)] += 1
+            names.append(name if seen[key] == 1 else f"{name} (column {place + 1})")
+        self._repeated = {key for key, count in seen.items() if count > 1}
+        self._by_key, self.rows = {key_of(name): name for name in names}, len(self.frame)
+        if len(self._by_key) < len(names):
+            raise InputError("several columns have one name; rename or remove the others")
+        self._loose = {name: loose_key(name) for name in names}
+        self.frame = without_asides(self.frame.set_axis(names, axis=1).reset_index(drop=True), self.notes)
 
     @property
     def names(self) -> list[str]:
-        return list(self.frame.columns)
+        return list(self._loose)
 
-    def find(self, name: str) -> list[str]:
-        """The column of this name in any letter case, or else name_0, name_1, ... in numerical order."""
-        key = key_of(name)
+    def add(self, name: str, values: Any) -> None:
+        self.frame = self.frame.assign(**{name: values})
+        self._by_key[key_of(name)], self._loose[name] = name, loose_key(name)
+
+    def find(self, name: str, loosely: bool = False) -> list[str]:
+        """The column of this name in any letter case, or else name_0, name_1, ... in numerical order.
+
+        `loosely`, spaces, signs and a unit in brackets do not count.
+        """
+        key, loose = key_of(name), loose_key(name)
         if key in self._by_key:
-            return [self._by_key[key]]
-        pattern = re.compile(rf"{re.escape(key)}[_.\[]?([0-9]+)\]?")
-        numbered = [(int(match[1]), name) for k, name in self._by_key.items() if (match := pattern.fullmatch(k))]
-        return [name for _, name in sorted(numbered)]
+            return self._unrepeated([self._by_key[key]])
+        if loosely and len(alike := [name for name, k in self._loose.items() if k == loose]) == 1:
+            return self._unrepeated(alike)
+        strict, pattern = re.compile(rf"{re.escape(key)}[_.\[]?[0-9]+\]?"), re.compile(rf"{re.escape(loose)} ([0-9]+)")
+        if not loosely and not any(map(strict.fullmatch, self._by_key)):
+            return []
+        numbered = [(int(match[1]), name) for name, k in self._loose.items() if (match := pattern.fullmatch(k))]
+        return self._unrepeated([name for _, name in sorted(numbered)])
 
     def select(self, names: Sequence[str], flag: str) -> list[str]:
         """The columns that the user asked for, by name, by pattern, or in a list with commas."""
@@ -51,15 +80,13 @@ class Table:
             found = self.find(name) or [n for k, n in self._by_key.items() if fnmatchcase(k, key_of(name))]
             if not found and "," in name:
                 found = self.select([part for part in name.split(",") if part.strip()], flag)
-            if not found:
+            if not (found := found or self.find(name, loosely=True)):
                 raise InputError(f"{flag}: there is no column {name!r}; {suggest(name, self.names[:40])}")
             chosen += found
         return list(dict.fromkeys(chosen))
 
-
-def header_row(rows: Sequence[Sequence[Any]]) -> int:
-    """The first row that is as wide as the table and mostly filled. Rows above it are a title."""
-    filled = [sum(not pd.isna(cell) and bool(str(cell).strip()) for cell in row) for row in rows]
-    width = Counter(len(row) for row, count in zip(rows[::-1], filled[::-1], strict=True) if count).most_common(1)[0][0]
-    fullest = max(count for row, count in zip(rows, filled, strict=True) if len(row) == width)
-    return next(i for i, row in enumerate(rows) if len(row) == width and filled[i] >= 0.6 * fullest)
+    def _unrepeated(self, names: list[str]) -> list[str]:
+        for name in names:
+            if key_of(name) in self._repeated:
+                raise InputError(f"more than one column is called {name}; rename or remove the others")
+        return names

@@ -4,6 +4,7 @@ import numpy as np
 from scipy import stats
 
 from offce.common.types import Floats
+from offce.logs.labels import expanded_names, label_text
 from offce.logs.log import Log
 from offce.policies.policy import Policy
 from offce.policies.rule import same_labels
@@ -59,7 +60,7 @@ def choices(policy: Policy, log: Log) -> tuple[Floats, Floats]:
     """For each row, the policy's and the log's: the chance of each of the policy's labels, or the mean amounts."""
     states = policy.recoded(log.states, log.state_categories)
     if policy.actions is None:
-        return policy.policy_class.normal(policy.w, states)[0], np.asarray(log.actions, np.float64)
+        return policy.policy_class.normal(policy.w, states)[0], log.action_vectors()
     return policy.policy_class.probabilities(policy.w, states), same_labels(policy, log).T[log.actions.astype(np.int64)]
 
 
@@ -67,9 +68,11 @@ def _lacking(log: Log, policy: Policy, ours: Floats, logged: Floats) -> list[str
     if policy.actions:
         count = int(logged[:, best := int(ours.mean(axis=0).argmax())].sum())
         tried = f"tried in only {count:,}" if count else "never tried in any"
-        what = f"mostly chooses {policy.actions[best]}, which the log {tried} of {len(logged):,} such rows"
+        label = label_text(policy.actions[best], log.action_names)
+        what = f"mostly chooses {label}, which the log {tried} of {len(logged):,} such rows"
         return [what] * bool(ours[:, best].mean() > 0.5 and count < SELDOM * len(logged))
-    names, usual = log.action_names or ["the action"] * ours.shape[1], np.median(ours, axis=0)
+    names = expanded_names(log.action_names, log.action_categories) or ["the action"] * ours.shape[1]
+    usual = np.median(ours, axis=0)
     lows, highs = np.quantile(logged, [SELDOM, 1 - SELDOM], axis=0)
     return [
         f"sets {name} to about {own:.3g}, but the log seldom left the range from {low:.3g} to {high:.3g}"

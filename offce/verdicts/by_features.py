@@ -57,7 +57,7 @@ def linear_gain(task: Task, log: Log, policy: Policy, rng: Generator) -> LinearG
 
 def linear_diagnostics(task: Task, log: Log, policy: Policy, rng: Generator, confidence: float) -> dict[str, float]:
     """A second opinion beside a model's, where the log allows one. It does not enter the verdict."""
-    if too_short(log, task.gamma) or too_wide(task, log):
+    if too_short(log, task.gamma) or log.action_categories or too_wide(task, log):
         return {}
     return gain_by_features(task, log, [linear_gain(task, with_propensities(log), policy, rng)], 0.0).diagnostics(
         confidence

@@ -17,6 +17,7 @@ from offce.verdicts.split import MIN_BLOCKS, MIN_ROWS, horizon_of
 
 CONFIDENCE = 0.95
 ESTIMATED = "The log has no usable propensities, so they were estimated from its states and actions."
+MISREAD = "The log may be misread, so there is no bound. {}"
 NOT_OVERALL = "The policy gains from the logged states, but not over whole episodes."
 
 Plain = Callable[[bool], Gain]  # the gain in the plain value: over whole episodes, or else from every logged state
@@ -87,7 +88,10 @@ def verdict_of(
     notes = [*gain.faults, *gain.notes, *[ESTIMATED] * bool(log.action_labels and log.log_propensities is None)]
     figures = gain.diagnostics(strict) | {"standard_error": gain.error}
     verdict = Verdict("inconclusive", gain.estimate, gain.behaviour_estimate, bound, confidence, notes, figures)
-    if bound > 0:
+    doubts = log.reading.doubts if log.reading else ()
+    if doubts:
+        verdict = verdict.withheld(MISREAD.format(doubts[0]), floor)
+    elif bound > 0:
         verdict = replace(verdict, verdict="improved")
     else:
         verdict = replace(verdict, advice=[more_rows(log, gain, strict)])
@@ -96,9 +100,9 @@ def verdict_of(
     whole, probe = has_whole_episodes(log, task.gamma), np.linspace(*value_range(log, task.gamma), 9)
     as_given = task.objective.start_states is None and np.array_equal(task.objective(probe), probe)
     counted = gain if as_given and not whole else plain(whole)
-    low = np.nan if counted.faults else counted.bound(strict)
+    low = np.nan if counted.faults or doubts else counted.bound(strict)
     verdict = replace(verdict, effect=effect_of(log, task.gamma, counted, low, confidence))
-    return verdict.withheld(NOT_OVERALL, 0.0) if as_given and bound > 0 >= counted.size else verdict
+    return verdict.withheld(NOT_OVERALL, 0.0) if as_given and verdict.gain_lower_bound > 0 >= counted.size else verdict
 
 
 def unjudged(task: Task, log: Log, confidence: float, reason: str, *estimates: float) -> Verdict:

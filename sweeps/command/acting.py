@@ -8,15 +8,16 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from offce.common.categories import key_of
-from offce.common.errors import InputError
+from offce.common.errors import InputError, printable
 from offce.common.files import csv_text
-from offce.common.types import Flags
+from offce.common.types import Flags, Floats
+from offce.logs.labels import label_text
+from offce.logs.offers import offer_flags
 from offce.logs.options import ReadOptions
 from offce.logs.states import leaves_for, rows_in_order, state_rows
 from offce.policies.features import Lookup
 from offce.policies.lags import ages_of, lag_names, step_categories
-from offce.policies.policy import Policy
-from offce.policies.rule import without_chance
+from offce.policies.policy import NO_VALUES, Policy
 from offce.tables.sources import load_table
 from offce.tables.table import Table
 
@@ -30,6 +31,7 @@ class Wanted(NamedTuple):
 
 def print_actions(policy: Policy, source: str, wanted: Wanted, options: ReadOptions) -> None:
     table = load_table(source, options)
+    _add_offers(policy, table, source, options)
     rows, notes = state_rows(table, source, policy.state_names, policy.state_categories, options.state), table.notes
     known = ~pd.isna(rows).any(axis=1)
     if policy.origin and policy.origin.evidence == "unproven":
@@ -38,40 +40,75 @@ def print_actions(policy: Policy, source: str, wanted: Wanted, options: ReadOpti
         raise InputError(f"no row of {source} has a whole state; fill in {', '.join(policy.state_names)}")
     if not known.all():
         notes.append(f"Rows with a missing value, for which the action is left empty: {(~known).sum():,}.")
-    rng, chosen = np.random.default_rng(wanted.seed), None
-    actor = without_chance(policy) if wanted.likeliest else policy
+    if (places := list(policy.policy_class.offer_columns)) and (
+        idle := known & (rows[:, places] == 0).all(axis=1)
+    ).any():
+        notes.append(f"Rows that offer none of the policy's actions, and are left empty: {idle.sum():,}.")
+        rows[idle], known = np.nan, known & ~idle
+    rng, chosen = None if wanted.likeliest else np.random.default_rng(wanted.seed), None
     if policy.history:
-        earlier, chosen = _history(actor, table, source, rows, rng, options)
+        earlier, chosen = _history(policy, table, source, rows, rng, options)
         rows = np.hstack([rows.astype(object), earlier])
-    if isinstance(table_of := policy.policy_class.features, Lookup):
-        unseen = (table_of.places(policy.encoded(rows[known])) < 0).sum()
-        notes += [f"States that the log never had, which get its usual actions: {unseen:,}."] * bool(unseen)
-    chosen = actor.act(rows[known], rng).reshape(known.sum(), -1) if chosen is None else chosen[known]
+    kind, states = policy.policy_class, policy.encoded(rows[known])
+    notes += [f"Warning: {warning}" for warning in policy.far_outside(states)]
+    if isinstance(kind.features, Lookup) and (unseen := (kind.features.places(states) < 0).sum()):
+        notes.append(f"States that the log never had, which get its usual actions: {unseen:,}.")
+    chosen = _acted(policy, states, rng) if chosen is None else chosen[known]
     unnamed = ["action"] if chosen.shape[1] == 1 else [f"action_{i}" for i in range(chosen.shape[1])]
-    answer = pd.DataFrame(chosen, np.flatnonzero(known), list(policy.action_names or unnamed), dtype=object)
+    answer = pd.DataFrame(chosen, table.frame.index[known], list(policy.action_names or unnamed), dtype=object)
     if wanted.probabilities:
-        for chances, label in zip(policy.probabilities(rows[known]).T, policy.actions or (), strict=True):
-            answer[f"probability_{label}"] = chances
+        for chances, label in zip(kind.probabilities(policy.w, states).T, policy.actions or (), strict=True):
+            answer[f"probability_{label_text(label, policy.action_names)}"] = chances
     if wanted.value:
-        values, of_cost = policy.value(rows[known]), policy.values and policy.values.of_cost
-        answer.insert(
-            answer.shape[1],
-            "predicted_cost" if of_cost else "predicted_value",
-            0.0 - values if of_cost else values,
-            True,
-        )
+        if policy.values is None:
+            raise InputError(NO_VALUES)
+        name, sign = ("predicted_cost", -1) if policy.values.of_cost else ("predicted_value", 1)
+        answer.insert(answer.shape[1], name, 0.0 + sign * policy.values(states), True)
     for note in notes:
-        print(note, file=sys.stderr)
-    print(csv_text(answer.reindex(range(len(rows)))), end="")
+        print(printable(note), file=sys.stderr)
+    text = csv_text(answer.reindex(range(table.rows)))
+    print("\n".join(map(printable, text.split("\n"))) if sys.stdout.isatty() else text, end="")
+
+
+def _acted(policy: Policy, states: Floats, rng: np.random.Generator | None) -> NDArray[Any]:
+    """(states, action columns). With no generator, the likeliest."""
+    kind = policy.policy_class
+    actions = kind.sample(policy.w, states, rng) if rng else kind.likeliest(policy.w, states)
+    return actions if actions.ndim == 2 else actions[:, None]
+
+
+def _add_offers(policy: Policy, table: Table, source: str, options: ReadOptions) -> None:
+    """A column of 0 or 1 for each action, from the lists of those on offer."""
+    if not policy.available:
+        if options.available:
+            raise InputError("this policy was fitted without --available; leave that out, or fit again with it")
+        return
+    flags = [policy.state_names[place] for place in policy.policy_class.offer_columns]
+    for ending in ("", *lag_names(("",), policy.history)):
+        if found := table.find((options.available or policy.available) + ending):
+            offers = offer_flags(table.frame[found[0]].tolist(), policy.actions or (), policy.action_names)
+            for flag, values in zip(flags, offers.T, strict=True):
+                table.add(flag + ending, values)
+    if not table.find(flags[0]):
+        raise InputError(
+            f"{source} lacks {policy.available}, the actions on offer; add it, or name it with --available"
+        )
+    if options.state:
+        options.state += flags
 
 
 def _history(
-    policy: Policy, table: Table, source: str, states: NDArray[Any], rng: np.random.Generator, options: ReadOptions
+    policy: Policy,
+    table: Table,
+    source: str,
+    states: NDArray[Any],
+    rng: np.random.Generator | None,
+    options: ReadOptions,
 ) -> tuple[NDArray[Any], NDArray[Any] | None]:
     """Each row's earlier steps; and the policy's actions, if the table has none and so these had to stand in."""
     assert policy.lags
     steps, width, amounts = policy.history, policy.width, len(policy.lags.usual)
-    categories = step_categories(policy.state_categories, policy.policy_class.labels, width, amounts)
+    categories = step_categories(policy.state_categories, policy.policy_class.action_columns, width, amounts)
     lagged = lag_names(policy.state_names + policy.action_names, steps)
     if set(present := _present(table, lagged)) - set(policy.state_names):
         if lacking := [name for name in lagged if name not in present]:
@@ -96,18 +133,15 @@ def _history(
 
 
 def _own_actions(
-    policy: Policy, states: NDArray[Any], starts: Flags, amounts: int, rng: np.random.Generator
+    policy: Policy, states: NDArray[Any], starts: Flags, amounts: int, rng: np.random.Generator | None
 ) -> NDArray[Any]:
-    controller, actions, gaps = (
-        policy.controller(rng),
-        np.full((len(states), amounts), np.nan, object),
-        pd.isna(states).any(axis=1),
-    )
+    actions, gaps = np.full((len(states), amounts), np.nan, object), pd.isna(states).any(axis=1)
+    earlier = unknown = np.full((policy.history, policy.width + amounts), np.nan, object)
     for row, state in enumerate(states):
-        if starts[row] or gaps[row]:
-            controller.reset()
+        earlier = unknown if starts[row] or gaps[row] else earlier
         if not gaps[row]:
-            actions[row] = controller.act([state])
+            actions[row] = _acted(policy, policy.encoded([np.append(state, earlier)]), rng)[0]
+            earlier = np.vstack([np.append(state, actions[row]), earlier[:-1]])
     return actions
 
 

@@ -9,11 +9,12 @@ from typing import Any, Literal, NoReturn, get_args, get_origin
 import offce
 from offce.common.errors import InputError, exit_status
 from offce.logs.options import ReadOptions
+from offce.tables.options import FileOptions
 
 KINDS = ["auto", "constant", "linear", "quadratic", "rbf", "tabular"]
-LOG_HELP = "CSV, TSV, Parquet, JSON Lines, xlsx, npz or HDF5, compressed or not; a folder of them; a Minari data set"
+LOG_HELP = "CSV, Parquet, JSON Lines, xlsx, npz, HDF5 and more, compressed or not; a folder of them; a Minari data set"
 POLICY_HELP = "a policy.json, or the folder of a fit"
-LISTS = ("state", "next_state", "action", "ignore", "categorical")
+LISTS = ("state", "next_state", "action", "ignore", "categorical", "missing")
 EXAMPLES = """\
 examples:
   offce example reservoir.csv
@@ -76,9 +77,7 @@ def parser() -> argparse.ArgumentParser:
     act.add_argument("--probabilities", action="store_true", help="add a column with each action's probability")
     act.add_argument("--likeliest", action="store_true", help="take the likeliest action, with no random draw")
     act.add_argument("--value", action="store_true", help="add a column with each state's predicted value")
-    _add_columns(
-        act, ("state", "action", "episode", "time", "ignore", "dates", "encoding", "decimal", "sheet", "max_megabytes")
-    )
+    _add_columns(act, ("state", "action", "available", "episode", "time", "ignore", *FileOptions.model_fields))
 
     export = command("export", "write a policy as an ONNX model")
     export.add_argument("policy_file", metavar="POLICY", help=POLICY_HELP)
@@ -130,7 +129,9 @@ def _add_columns(command: argparse.ArgumentParser, names: Sequence[str] = tuple(
     for name in names:
         field = ReadOptions.model_fields[name]
         literals = [get_args(part) for part in get_args(field.annotation) if get_origin(part) is Literal]
-        how: dict[str, Any] = {"metavar": {"encoding": "NAME", "sheet": "NAME", "max_megabytes": "N"}.get(name, "COL")}
+        how: dict[str, Any] = {
+            "metavar": {"encoding": "NAME", "sheet": "NAME", "max_megabytes": "N", "missing": "WORD"}.get(name, "COL")
+        }
         if name in LISTS:
             how |= {"nargs": "+", "action": "extend"}
         elif literals:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 import offce
-from offce.common.errors import InputError
+from offce.common.errors import InputError, printable
 from offce.common.files import csv_text, json_text, write_whole
 from offce.logs.describe import described, reading_lines
 from offce.logs.options import ReadOptions
@@ -144,8 +144,6 @@ def _summary_text(summary: dict[str, Any]) -> str:
 
 
 def _say(*lines: str) -> None:
-    """A control character in a user's text is shown, and not obeyed by the terminal."""
     for line in lines:
-        text = "".join(sign if sign.isprintable() else repr(sign)[1:-1] for sign in line)
         encoding = sys.stdout.encoding or "utf-8"
-        print(text.encode(encoding, "backslashreplace").decode(encoding))
+        print(printable(line).encode(encoding, "backslashreplace").decode(encoding))

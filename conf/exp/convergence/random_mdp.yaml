@@ -7,6 +7,8 @@ problem:
 grid:
   log.length: [1000, 10000, 100000]
 algo:
+  offce_paper_tuned:
+    search: { spread: 3.0 }
   offce_paper:
     search: { shape: 0.001 }
 report:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.random import Generator
 
 from offce.common.types import Array, Flags, Floats, Ints
-from offce.logs.log import Label
+from offce.logs.labels import Label
 
 
 class System(ABC):

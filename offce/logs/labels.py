@@ -1,0 +1,48 @@
+"""Actions that are chosen from a list. One that spans several columns is a tuple, with a cell for each."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from offce.common.types import Floats
+
+Cell = str | int | float | bool
+Label = Cell | tuple[Cell, ...]
+ActionColumns = tuple[tuple[Cell, ...] | None, ...]  # for each column: the values it may have, or None for an amount
+
+
+def cells_of(label: Label) -> tuple[Cell, ...]:
+    return label if isinstance(label, tuple) else (label,)
+
+
+def columns_of_labels(labels: Sequence[Label]) -> ActionColumns:
+    return tuple(tuple(dict.fromkeys(column)) for column in zip(*map(cells_of, labels), strict=True))
+
+
+def are_numbers(labels: Sequence[Label]) -> bool:
+    return not any(isinstance(label, str | bool | tuple) for label in labels)
+
+
+def hot_place(label: Label) -> int | None:
+    """Which of several columns has a 1, if all the others have 0."""
+    is_hot = isinstance(label, tuple) and label.count(1) == 1 and label.count(0) == len(label) - 1
+    return cells_of(label).index(1) if is_hot else None
+
+
+def label_text(label: Label, names: Sequence[str]) -> str:
+    """In a word: a one-hot label is its column's name, and another of several columns is like heat+high."""
+    place = hot_place(label)
+    return names[place] if place is not None and names else "+".join(map(str, cells_of(label)))
+
+
+def expanded(actions: Floats, columns: ActionColumns) -> Floats:
+    """With each column of positions in a list replaced by a column of 0 or 1 for each of its values."""
+    if not columns:
+        return actions
+    parts = zip(actions.T[..., None], columns, strict=True)
+    return np.hstack([part if cells is None else 1.0 * (part == np.arange(len(cells))) for part, cells in parts])
+
+
+def expanded_names(names: Sequence[str], columns: ActionColumns) -> list[str]:
+    pairs = zip(names, columns or [None] * len(names), strict=True)
+    return [each for name, cells in pairs for each in ([name] if cells is None else [f"{name} = {c}" for c in cells])]
