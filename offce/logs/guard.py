@@ -3,6 +3,7 @@
 All go by how a system runs: an action changes what comes after it, and never what came before.
 """
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from zlib import crc32
@@ -20,8 +21,13 @@ from offce.logs.variables import States
 STRONG, SLIGHT, TIMES = 0.1, 0.02, 10  # shares of variance, and how far one must outweigh another
 ALWAYS = 0.98
 JUMP = 4  # times the errors of all but a tenth of the steps
-LAGGED = ("lag", "prev", "last", "prior", "before", "old", "yesterday", "ago")
+LAGGED = re.compile(r"lag|prev|last|prior|before|past|yesterday|\b(old|ago|tm ?1|t 1)\b")
+FORESEEN = re.compile(r"forecast|fcst|ahead|plan|schedul|due|predict|expect|upcoming")
 AS_IS = "If the reading is right, give --as-is."
+AFTERWARDS = (
+    "and goes with its own row's action, so it seems to be known only after that action; take it out of --state. "
+    + AS_IS
+)
 
 
 @dataclass(frozen=True)
@@ -63,19 +69,21 @@ def doubts_of_columns(sample: Sample) -> Iterator[str]:
                 yield f"The log has no state, but its actions go with {name}; give --state {name}. {AS_IS}"
         return
     for later, earlier in _leads(sample):
-        if not any(word in loose_key(names[earlier]) for word in LAGGED) and _is_an_effect(sample, later):
-            yield (
-                f"{names[later]} is the next row's {names[earlier]}, and goes with its own row's action, so it seems "
-                f"to be known only after that action; take it out of --state. {AS_IS}"
-            )
+        if LAGGED.search(loose_key(names[earlier])):
+            continue
+        now, before = _effects_on(sample, later)
+        said = f"{names[later]} is the next row's {names[earlier]}"
+        if now > max(SLIGHT / 4, TIMES * before):
+            yield f"{said}, {AFTERWARDS}"
+        elif not before and not FORESEEN.search(loose_key(names[later])):
+            yield f"{said}. Unless it is known when the action is chosen, take it out of --state. {AS_IS}"
     reward = Coded.of(sample.rewards[:, None], [None]).values[known := ~np.isnan(sample.rewards)]
     for place in np.unique(sample.coded.owners).tolist() if reward.size else ():
         column = sample.coded.values[known][:, sample.coded.owners == place]
-        if explained(reward, [column], [actions[known]], sure=0)[0] > ALWAYS and _is_an_effect(sample, place):
-            yield (
-                f"{names[place]} gives the reward away, and goes with its own row's action, so it seems to be known "
-                f"only after that action; take it out of --state. {AS_IS}"
-            )
+        if explained(reward, [column], [actions[known]], sure=0)[0] > ALWAYS:
+            now, before = _effects_on(sample, place)
+            if now > max(SLIGHT / 4, TIMES * before):
+                yield f"{names[place]} gives the reward away, {AFTERWARDS}"
 
 
 def doubts_of_timing(sample: Sample) -> Iterator[str]:
@@ -142,15 +150,15 @@ def _comparable(sample: Sample) -> Floats:
     return values
 
 
-def _is_an_effect(sample: Sample, place: int) -> bool:
-    """Whether a column goes with its own row's action and not with the one before, given the other columns."""
+def _effects_on(sample: Sample, place: int) -> tuple[float, float]:
+    """How far a column goes with its own row's action, and with the one before, given the other columns."""
     owners, actions = sample.coded.owners, sample.actions
     rows = sample.within(1, 0) if sample.linked.any() else np.arange(len(actions))
     column = sample.coded.values[rows][:, owners == place]
     others = sample.coded.values[rows][:, ~np.isin(owners, [place, *(later for later, _ in _leads(sample))])]
     now = explained(column, [actions[rows]], [others, actions[rows - 1]]).max(initial=0)
     before = explained(column, [actions[rows - 1]], [others, actions[rows]]).max(initial=0)
-    return bool(now > max(SLIGHT / 4, TIMES * before))
+    return float(now), float(before)
 
 
 def _jumps_at(sample: Sample, starts: Flags, in_file: Floats) -> bool:
@@ -166,14 +174,15 @@ def _jumps_at(sample: Sample, starts: Flags, in_file: Floats) -> bool:
 
 
 def _gain_within(sample: Sample, groups: Ints) -> float:
-    """In the column that gains most. Large groups lose their means, which a mere summary of the state would tell."""
+    """In the column that gains most, if they gain on the whole. Large groups first lose their means."""
     states, counts = sample.coded.values, np.bincount(groups)
-    if counts.mean() >= 20:
+    if counts.mean() >= 20:  # or a mere summary of the state would seem to help
         states = states - np.array([np.bincount(groups, column) / counts for column in states.T]).T[groups]
     order, episode = np.argsort(groups, kind="stable"), np.append(0, np.cumsum(~sample.linked[:-1]))
     linked = (np.diff(groups[order]) == 0) & (np.diff(episode[order]) == 0)
     as_they_are = following(states, sample.actions, np.arange(len(states)), sample.linked[:-1])
-    return float((following(states, sample.actions, order, linked) - as_they_are).max())
+    gains = following(states, sample.actions, order, linked) - as_they_are
+    return float(gains.max()) if gains.mean() > 0 else 0.0
 
 
 def _is_like_a_next_state(sample: Sample, column: pd.Series) -> bool:
