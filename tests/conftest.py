@@ -11,6 +11,7 @@ from threadpoolctl import threadpool_limits
 
 from offce.common.errors import exit_status
 from offce.problems.random_mdp import RandomMDP
+from sweeps.command.arguments import run as run_command
 from sweeps.run import main
 
 ROOT = Path(__file__).parent.parent
@@ -68,6 +69,25 @@ def command(capsys, tmp_path, monkeypatch):
         return status, *capsys.readouterr()
 
     return run
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch):
+    """Likewise the offce command."""
+    monkeypatch.chdir(tmp_path)
+    return lambda *arguments: (exit_status(lambda: run_command(list(map(str, arguments)))), *capsys.readouterr())
+
+
+@pytest.fixture
+def saved(tmp_path):
+    """Write text, or a table as CSV, and return the path."""
+
+    def save(content, name="log.csv", **options):
+        (path := tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(content if isinstance(content, str) else content.to_csv(index=False, **options), "utf-8")
+        return path
+
+    return save
 
 
 @pytest.fixture

@@ -17,6 +17,7 @@ NO_STATE = "(no state)"  # the one column, always 0, of a log that has no state
 FLAG_WORDS = dict.fromkeys(["1", "1.0", "1,0", "true", "t", "yes", "y", "wahr", "vrai", "verdadero"], 1.0)
 FLAG_WORDS |= dict.fromkeys(["0", "0.0", "0,0", "false", "f", "no", "n", "falsch", "faux", "falso"], 0.0)
 FLAG_WORDS |= {"np.true_": 1.0, "np.false_": 0.0}
+UNIT = re.compile(r"\s*[(\[](?!next|new|after|prev|t ?[+-] ?1)[^\d()\[\]][^()\[\]]*[)\]]$")
 Categories = tuple[tuple[str, ...] | None, ...]  # for each state column: its categories, or None if it is numeric
 
 
@@ -62,7 +63,7 @@ def key_of(name: str) -> str:
 
 def loose_key(name: str) -> str:
     """The same for NextState, next-state and "Next state (m)". Numbers stay apart: state_1_0 is not state_10."""
-    text = re.sub(r"\s*[(\[][^\d()\[\]][^()\[\]]*[)\]]$", "", unicodedata.normalize("NFKC", name).casefold())
+    text = UNIT.sub("", unicodedata.normalize("NFKC", name).casefold())
     return " ".join(
         re.findall(r"\d+|[^\d ]+", re.sub(r"(?<=\d)[\W_]+(?=\d)|([^\w']|_)", lambda m: "" if m[1] else " ", text))
     )

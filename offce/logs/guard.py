@@ -11,7 +11,7 @@ from zlib import crc32
 import numpy as np
 import pandas as pd
 
-from offce.common.categories import NO_STATE, loose_key
+from offce.common.categories import NO_STATE, key_of
 from offce.common.types import Flags, Floats, Ints
 from offce.logs.actions import Actions
 from offce.logs.evidence import SAMPLE, Coded, explained, following, residuals
@@ -21,7 +21,7 @@ from offce.logs.variables import States
 STRONG, SLIGHT, TIMES = 0.1, 0.02, 10  # shares of variance, and how far one must outweigh another
 ALWAYS = 0.98
 JUMP = 4  # times the errors of all but a tenth of the steps
-LAGGED = re.compile(r"lag|prev|last|prior|before|past|yesterday|\b(old|ago|tm ?1|t 1)\b")
+LAGGED = re.compile(r"lag|prev|last|prior|before|past|yesterday|(?<![a-z])(old|ago|t[-m_]+1)(?![a-z])")
 FORESEEN = re.compile(r"forecast|fcst|ahead|plan|schedul|due|predict|expect|upcoming")
 AS_IS = "If the reading is right, give --as-is."
 AFTERWARDS = (
@@ -69,13 +69,13 @@ def doubts_of_columns(sample: Sample) -> Iterator[str]:
                 yield f"The log has no state, but its actions go with {name}; give --state {name}. {AS_IS}"
         return
     for later, earlier in _leads(sample):
-        if LAGGED.search(loose_key(names[earlier])):
+        if LAGGED.search(key_of(names[earlier])):
             continue
         now, before = _effects_on(sample, later)
         said = f"{names[later]} is the next row's {names[earlier]}"
         if now > max(SLIGHT / 4, TIMES * before):
             yield f"{said}, {AFTERWARDS}"
-        elif not before and not FORESEEN.search(loose_key(names[later])):
+        elif not before and not FORESEEN.search(key_of(names[later])):
             yield f"{said}. Unless it is known when the action is chosen, take it out of --state. {AS_IS}"
     reward = Coded.of(sample.rewards[:, None], [None]).values[known := ~np.isnan(sample.rewards)]
     for place in np.unique(sample.coded.owners).tolist() if reward.size else ():

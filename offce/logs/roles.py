@@ -36,7 +36,7 @@ RARER_NAMES = {
     "terminated": ("is_terminal",),
     "done": ("is_done", "is_last"),
 }
-NEXT_FORMS = ("next_{}", "{}_next", "new_{}", "{}_new", "{}_prime", "{}'", "{}_after", "{}_tp1")
+NEXT_FORMS = ("next_{}", "{}_next", "new_{}", "{}_new", "{}_prime", "{}'", "{}_after", "{}_tp1", "{}_t+1")
 VECTORS = ("state", "next_state", "action")
 SEVERAL = (*VECTORS, "episode", "time")
 STANDS_IN_FOR = {"cost": "reward", "log_propensity": "propensity", "done": "terminated", "episode_starts": "episode"}

@@ -44,7 +44,7 @@ def raw_rows(states: Any, names: tuple[str, ...], width: int, words: bool) -> ND
         if NO_STATE in names:
             count = len(states) if hasattr(states, "columns") or isinstance(states, list | tuple) else None
             lengths = [len(value) for value in named.values() if isinstance(value, np.ndarray)]
-            named[NO_STATE] = np.zeros(count or max(lengths, default=None) or ())
+            named[key_of(NO_STATE)] = np.zeros(count or max(lengths, default=None) or ())
         if not (missing := [name for name in names if key_of(name) not in named]):
             columns = [np.asarray(named[key_of(name)]) for name in names]
             if len({column.shape for column in columns}) > 1:

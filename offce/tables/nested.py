@@ -12,6 +12,7 @@ from offce.common.errors import InputError
 from offce.tables.cells import refuse_rows
 
 MAX_DEPTH, MAX_ENTRIES = 20, 1000
+CONTAINER = dict | list | tuple | np.ndarray
 PACKED = re.compile(r"(BCJNGG|gA[JMSW])[A-Za-z0-9+/=]{40,}")  # base64 of an LZ4 frame, or of a pickle
 WRAPPING = re.compile(
     r"\b(?:np\.|numpy\.)?(?:float|u?int|tensor|array|Array)\d*(?=\()|\b(?:dtype|device|shape)=[^)\]]*|\{\}"
@@ -34,7 +35,9 @@ def flattened(column: pd.Series, depth: int = 0) -> list[pd.Series]:
         )
     if isinstance(first, str) and (unpacked := _from_text(known)) is not None:
         known, first = unpacked, unpacked.iloc[0]
-    if not isinstance(first, dict | list | tuple | np.ndarray):
+    if not isinstance(first, CONTAINER):
+        if known.dtype == object and "mixed" in pd.api.types.infer_dtype(known):
+            refuse_rows(known, np.array([isinstance(cell, CONTAINER) for cell in known]), "make it like the first row")
         return [column]
     if depth == MAX_DEPTH:
         raise InputError(f"{str(column.name)[:30]} is nested over the limit of {MAX_DEPTH} levels; flatten it")
@@ -59,7 +62,7 @@ def _entries(known: pd.Series) -> pd.DataFrame:
         parts = pd.DataFrame(known.tolist(), index=known.index)
         return parts[sorted(parts, key=lambda key: natural_order(str(key)))]
     refuse_rows(known, (lengths != width) & (lengths > 0), f"give it {width} entries like others")
-    return pd.DataFrame(list(map(list, known)), index=known.index)
+    return pd.DataFrame([list(cell) or [None] * width for cell in known], index=known.index)
 
 
 def _from_text(known: pd.Series) -> pd.Series | None:

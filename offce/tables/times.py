@@ -10,7 +10,7 @@ from pandas.tseries.api import guess_datetime_format
 
 from offce.common.errors import InputError
 from offce.common.types import Floats
-from offce.tables.cells import MISSING, parse_numbers, refuse_rows
+from offce.tables.cells import MISSING, numbers, parse_numbers, refuse_rows
 
 HOUR, DAY = 3600, 86_400
 CLOCKS = ("%H:%M", "%H:%M:%S", "%H:%M:%S.%f", "%I:%M %p", "%I:%M:%S %p", "%I %p")
@@ -75,7 +75,7 @@ def _of_column(column: pd.Series, decimal: str | None, order: str | None) -> Tim
     if _compact(column.head(20)) is not None and (dates := _compact(column)) is not None:
         return _seconds(dates)
     if _are_numbers(column.head(100), decimal) and _are_numbers(column, decimal):
-        return Times(parse_numbers(column, decimal).values)
+        return Times(numbers(column, decimal, []))
     codes, words = pd.factorize(column.astype("string"))
     text = pd.Series(words, dtype="string").str.strip().str.replace(r"(?<=\d)(st|nd|rd|th)\b", "", regex=True)
     text = text.mask(text.str.lower().isin([*MISSING, "nat"]))

@@ -5,6 +5,7 @@ import io
 import numpy as np
 import pandas as pd
 import pytest
+from made_logs import said
 
 import offce
 from offce.model.behaviour import with_propensities
@@ -30,10 +31,6 @@ def read(tmp_path):
 
 def steps(count, **columns):
     return pd.DataFrame({"state": np.arange(count), "action": np.arange(count) % 2, "reward": 1.0} | columns)
-
-
-def said(log):
-    return " ".join([*log.reading.notes, *log.reading.warnings])
 
 
 def test_a_terminal_row_is_a_transition_and_a_truncated_one_only_a_next_state(read):

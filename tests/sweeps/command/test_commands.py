@@ -13,18 +13,10 @@ from conftest import ROOT
 
 import offce
 from offce import reservoir
-from offce.common.errors import exit_status
-from sweeps.command.arguments import run
 from sweeps.run import sweep
 
 COLUMNS = "--state", "level,inflow,season", "--action", "gate", "--cost", "loss"
 CAUTION = "--performance", "offce.reservoir:caution"
-
-
-@pytest.fixture
-def cli(capsys, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    return lambda *arguments: (exit_status(lambda: run(list(map(str, arguments)))), *capsys.readouterr())
 
 
 def random_table(rows, **columns):

@@ -1,0 +1,53 @@
+"""The tests of a reading catch wrong ones, and let right ones be."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from made_logs import assert_reads_as, machine, tank
+
+import offce
+
+LOG, ROWS = tank(), np.arange(600)
+BOTH = {"state": ["state", "zz"]}
+WEATHER = np.random.default_rng(1).normal(size=601).round(2)
+TANKS = pd.concat(tank(200, seed).eval(f"state = state + {5 * seed}").assign(zz=seed) for seed in range(3))
+WRONG = {
+    "zz is the next row's state": (LOG.assign(zz=LOG.state.shift(-1)), BOTH),
+    "zz is the next row's yy": (LOG.assign(yy=WEATHER[:-1], zz=WEATHER[1:]), {"state": ["state", "yy", "zz"]}),
+    "zz gives the reward away": (LOG.assign(reward=LOG.action + WEATHER[1:], zz=-LOG.action - WEATHER[1:]), BOTH),
+    "--newest-first": (LOG[::-1], {}),
+    "better within each zz": (TANKS.sort_index(kind="stable"), {}),
+    "start afresh with each zz": (TANKS, {}),
+    "zz looks like a next state": (LOG.assign(zz=LOG.state.shift(-1)).sample(frac=1, random_state=0), {}),
+}
+
+
+@pytest.mark.parametrize("doubt", WRONG)
+def test_a_wrong_reading_is_doubted_until_the_user_vouches_for_it(doubt):
+    table, options = WRONG[doubt]
+    assert doubt in " ".join(offce.read_log(table, **options).reading.doubts)
+    assert not offce.read_log(table, **options, as_is=True).reading.doubts
+
+
+def test_rows_that_run_backwards_are_turned_round_when_the_user_says():
+    assert_reads_as(LOG[::-1], LOG, newest_first=True)
+
+
+def test_a_column_of_the_past_or_a_forecast_is_no_leak():
+    log = LOG.assign(zz=LOG.state.shift(1), rain=WEATHER[:-1], rain_forecast=WEATHER[1:])
+    assert not offce.read_log(log, state=["state", "zz", "rain*"]).reading.doubts
+
+
+@pytest.mark.parametrize("column", [ROWS % 24, ROWS // 24, ROWS // 8 % 3, ROWS * 7 % 600, LOG.state.round()])
+def test_an_unused_column_changes_nothing(column):
+    assert_reads_as(LOG.assign(zz=column), LOG)
+
+
+def test_a_doubt_bars_improved():
+    always = lambda states: ["service"] * len(states)  # noqa: E731
+    log = machine(600).assign(yy=WEATHER[:-1] > 0, zz=WEATHER[1:] > 0)
+    options = {"gamma": 0.5, "state": ["state", "yy", "zz"]}
+    for judge in (offce.fit, lambda log, **options: offce.evaluate(always, log, **options)):
+        result = judge(log, **options)
+        assert result.verdict == "inconclusive" and "zz is the next row's yy" in " ".join(result.reasons)
+        assert judge(log, **options, as_is=True).verdict == "improved"

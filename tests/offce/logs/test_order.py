@@ -1,0 +1,47 @@
+"""The order of the rows and their series, from what the columns hold."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from made_logs import assert_reads_as, in_episodes, machine, noise, said, stamps, tank
+
+LOG, HOURS = machine(300), stamps(300)
+TIMES = {
+    "under any name": {"Date/Time": HOURS},
+    "in two columns": {"Date": HOURS.date, "Time": HOURS.time},
+    "in four": {"year": HOURS.year, "month": HOURS.month, "day": HOURS.day, "hour": HOURS.hour},
+    "of a historian": {"timestamp": HOURS.strftime("%d-%b-%y %H:%M:%S")},
+    "of business days": {"date": stamps(300, "B")},
+    "with no signs": {"date": stamps(300, "D").strftime("%Y%m%d")},
+    "with clocks going back": {
+        "time": pd.date_range("2024-10-25", periods=300, freq="30min", tz="Europe/Berlin").tz_localize(None)
+    },
+}
+
+
+@pytest.mark.parametrize("direction", [1, -1])
+@pytest.mark.parametrize("times", TIMES)
+def test_times_oldest_or_newest_first(saved, times, direction):
+    assert_reads_as(saved(LOG.assign(**TIMES[times])[::direction]), LOG)
+
+
+def test_t_may_be_a_temperature():
+    found = assert_reads_as(noise().assign(T=np.random.default_rng(1).normal(300, 5, 120).round(3)), noise())
+    assert "--ignore T" in said(found)
+
+
+def test_a_counter_under_any_name_mends_shuffled_rows():
+    assert_reads_as(tank().assign(nr=range(600)).sample(frac=1, random_state=0), tank())
+
+
+@pytest.mark.parametrize("name", ["machine", "zz"])
+def test_machines_that_report_in_turns(saved, name):
+    log = pd.concat(machine(200, seed).assign(episode=f"M{seed}", time=stamps(200)) for seed in range(3))
+    found = assert_reads_as(saved(log.sort_values("time", kind="stable").rename(columns={"episode": name})), log)
+    assert f"--episode {name}" in said(found)
+
+
+def test_patients_one_below_another(saved):
+    log = in_episodes().drop(columns="terminated")
+    dates = np.tile(stamps(6, "D"), 20) + pd.to_timedelta(log.episode, "m").to_numpy()
+    assert_reads_as(saved(log.rename(columns={"episode": "patient_id"}).assign(date=dates)), log)

@@ -1,0 +1,79 @@
+"""What `act` takes and gives, and what the commands leave behind."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from made_logs import machine, noise
+
+import offce
+
+LOG = noise().assign(state_1=np.where(noise().state_1 > 0, "yes", "no"))
+
+
+@pytest.fixture(scope="module")
+def policy():
+    return offce.fit(LOG, gamma=0.5).policy
+
+
+@pytest.mark.parametrize(("label", "other"), [("3", "7"), ("-10%", "hold"), ("007", "8")])
+def test_a_row_comes_out_for_each_that_goes_in_with_the_logs_label(cli, saved, label, other):
+    offce.fit(saved(machine(600).replace({"service": label, "run": other})), gamma=0.9).policy.save("policy.json")
+    status, out, _ = cli("act", "policy.json", saved("state,site\ngood,a\n,\n,b\nworn,c\n", "states.csv"))
+    assert (status, out.replace('""', "").splitlines()) == (0, ["action", label, "", "", label])
+
+
+def test_states_as_the_log_had_them(policy):
+    rows = [{"state_0": 20, "state_1": "no"}, {"state_1": "yes", "state_0": "21 °C"}]
+    for states in (rows, pd.DataFrame(rows)):
+        assert policy.probabilities(states) == pytest.approx(policy.probabilities([[20, 0], [21, 1]]))
+
+
+def test_a_state_far_outside_the_log_gets_a_warning(cli, saved, policy):
+    policy.save("policy.json")
+    for level, warned in ((293.15, True), (22, False)):
+        assert (
+            "state_0 far outside" in cli("act", "policy.json", saved(f"state_0,state_1\n{level},no\n"))[2]
+        ) == warned
+    with pytest.warns(UserWarning, match="state_0 far outside"):
+        policy.act([[293.15, 0]])
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        lambda file: file.update(state_names=["a", "A"]),
+        lambda file: file.update(action_names=["a", "b"]),
+        lambda file: file.update(w=[None, *file["w"][1:]]),
+        lambda file: file["policy_class"].update(actions=["open", "open"]),
+        lambda file: file["policy_class"].update(offered=[0, 9]),
+        lambda file: file["policy_class"].update(temperature=0),
+        lambda file: file["origin"].update(state_ranges=[[0, 1]]),
+    ],
+)
+def test_a_damaged_policy_file_fails_as_it_is_opened(policy, tmp_path, damage):
+    policy.save(path := tmp_path / "policy.json")
+    damage(file := json.loads(path.read_text()))
+    path.write_text(json.dumps(file))
+    with pytest.raises(offce.InputError, match="is damaged"):
+        offce.load_policy(path)
+
+
+def test_a_fit_at_another_confidence_keeps_the_first(cli, saved, tmp_path):
+    for confidence in (0.95, 0.95, 0.8):
+        assert cli("fit", saved(machine(300)), "--out", "fit", "--gamma", 0.5, "--confidence", confidence)[0] == 0
+    kept = {path.parent.name: json.loads(path.read_text())["confidence"] for path in tmp_path.rglob("result.json")}
+    assert kept == {"fit": 0.8, "earlier-1": 0.95}
+
+
+def test_bumps_on_two_columns(cli, saved, tmp_path):
+    assert cli("fit", saved(noise(600)), "--out", "fit", "--policy", "rbf", "--gamma", 0.5)[0] == 0
+    assert offce.load_policy("fit").width == 2 and (tmp_path / "fit/report.html").exists()
+
+
+def test_control_characters_do_not_reach_the_terminal(cli, saved):
+    table = noise().assign(**{"x\x1b]0;title\x07": 1})
+    for arguments in ([], ["--state", "absent"]):
+        shown = "".join(cli("inspect", saved(table), *arguments)[1:])
+        assert "title" in shown and "\x1b]" not in shown and "\x07" not in shown
