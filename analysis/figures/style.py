@@ -115,7 +115,8 @@ def panels(rows: int, columns: int, height: float = 3.2, wide: bool = False, **o
 def legend(figure: Figure) -> None:
     pairs = (pair for axes in figure.axes for pair in zip(*axes.get_legend_handles_labels(), strict=True))
     entries = {label: handle for handle, label in pairs}
-    columns = min(len(entries), int(figure.get_figwidth() / 2)) or 1
+    inches = max(2.0, 0.7 + 0.07 * max(map(len, entries), default=0))  # of the longest entry
+    columns = min(len(entries), int(figure.get_figwidth() / inches)) or 1
     figure.legend(entries.values(), entries, loc="outside lower center", ncols=columns)
 
 

@@ -8,6 +8,9 @@ from offce.logs.roles import Roles
 from offce.tables.cells import flags
 from offce.tables.table import Table
 
+LONG = 50  # steps: episodes that all end at one length of at least this look cut short
+FEWEST_ENDS, RARE = 10, 0.005
+
 
 def episode_ends(table: Table, roles: Roles, last: Flags, rewards: Floats, options: ReadOptions) -> tuple[Flags, Flags]:
     """The rows that are terminal, and all that end an episode."""
@@ -18,6 +21,13 @@ def episode_ends(table: Table, roles: Roles, last: Flags, rewards: Floats, optio
     terminated, truncated, done = (given.get(role, never) for role in ("terminated", "truncated", "done"))
     ends = last | terminated | truncated | done
     if "terminated" in given:
+        lengths = np.diff(np.flatnonzero(terminated), prepend=-1)
+        if options.ends == "truncated" or (len(lengths) > 2 and lengths[0] >= LONG and not np.ptp(lengths)):
+            name = roles["terminated"][0]
+            table.notes.append(
+                f"The ends that {name} marks are terminal. If they are time limits, give --ignore {name} "
+                "--ends truncated."
+            )
         return terminated, ends
     # Nothing says which ends are terminal. The end of the log is not, unless it is marked as an end.
     unexplained = (done if "done" in given else np.append(last[:-1], options.ends == "terminated")) & ~truncated
@@ -36,6 +46,19 @@ def episode_ends(table: Table, roles: Roles, last: Flags, rewards: Floats, optio
         + " To read them all one way, give --ends terminated or --ends truncated." * (not options.ends)
     )
     return terminated, ends
+
+
+def doubts_of_jumps(jumps: Flags, rewards: Floats) -> list[str]:
+    """Where the state leaps with no flag, rewards that stand out suggest a goal or a crash, and no mere cut."""
+    if jumps.sum() < FEWEST_ENDS or jumps.mean() > 0.5:
+        return []
+    low, high = np.nanquantile(rewards[~jumps], [RARE, 1 - RARE])
+    if np.mean((rewards[jumps] < low) | (rewards[jumps] > high)) < 0.25:
+        return []
+    return [
+        "Episodes that end with no flag were read as cut short, but their last rewards stand out, as at a goal. "
+        "Add a terminated column, or give --ends terminated or --ends truncated."
+    ]
 
 
 def _time_limit(lengths: Ints) -> int | None:

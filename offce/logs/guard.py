@@ -113,11 +113,11 @@ def doubts_of_series(sample: Sample, regular_times: bool) -> Iterator[str]:
     for name, column in sample.spare.items():
         if (groups := groups_of(column)) is not None:
             starts = (np.diff(groups) != 0) & linked
-            stacked = (np.diff(groups) >= 0).all()
+            stacked, entity = (np.diff(groups) >= 0).all(), names_an_entity(str(name))
             if stacked and starts.any():
-                if _jumps_at(sample, starts, in_file) or (names_an_entity(str(name)) and not regular_times):
+                if not regular_times and (entity or _jumps_at(sample, starts, in_file)):
                     yield f"The rows seem to start afresh with each {name}; if so, give --episode {name}. {AS_IS}"
-            elif starts.sum() > linked.sum() / 4 and _gain_within(sample, groups) > 3 * STRONG:
+            elif starts.sum() > linked.sum() / 4 and _gain_within(sample, groups) > (SLIGHT if entity else 3 * STRONG):
                 yield f"The rows follow from each other better within each {name}; give --episode {name}. {AS_IS}"
         if in_file.max() < STRONG and _is_like_a_next_state(sample, column):
             yield f"No row follows from the last, but {name} looks like a next state; give --next-state. {AS_IS}"

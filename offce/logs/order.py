@@ -89,7 +89,11 @@ class _Sorter:
         if (returns := _come_before(self._episode)).any():
             order, name = np.argsort(self._episode, kind="stable"), self._roles["episode"][-1]
             jumbled = np.lexsort([np.random.default_rng(0).random(len(order)), self._episode])
-            if returns.mean() < 0.1 or not (self._options.as_is or self._gain(order, jumbled) > BETTER):
+            steps = pd.Series(self._episode).groupby(self._episode).cumcount()
+            plain = self._options.as_is or (steps.is_monotonic_increasing and steps.max() > 1)  # strictly in turns
+            if not self._options.one_step and (
+                returns.mean() < 0.1 or not (plain or self._gain(order, jumbled) > BETTER)
+            ):
                 fix = "that episode has come before, so sort the rows by episode and time, or give --time"
                 refuse_rows(self._table.frame[name], returns, fix)
             self._take(order, f"The episodes were interleaved, and were parted by {name}.")
@@ -277,7 +281,7 @@ def _come_before(episode: Ints) -> Flags:
     """The rows at which an earlier episode is taken up again."""
     if not (falls := np.append(False, episode[1:] < episode[:-1])).any():
         return falls
-    return np.append(False, np.diff(pd.factorize(episode)[0]) < 0)
+    return np.append(False, episode[1:] != episode[:-1]) & pd.Series(episode).duplicated().to_numpy()
 
 
 def _last_of(episode: Ints) -> Flags:

@@ -14,7 +14,7 @@ from offce.common.types import Flags, Floats, Ints
 from offce.logs import guard
 from offce.logs.actions import Actions, read_actions
 from offce.logs.blanks import blank_sentinels, fill_blanks
-from offce.logs.episodes import episode_ends
+from offce.logs.episodes import doubts_of_jumps, episode_ends
 from offce.logs.evidence import SAMPLE, Coded, following
 from offce.logs.labels import Label, label_text
 from offce.logs.log import Log, Reading
@@ -31,6 +31,7 @@ from offce.tables.sources import load_table
 from offce.tables.table import Table
 
 MOST_DOUBTS = 4
+END_MARKS = {"terminated", "done", "episode", "episode_starts"}
 
 
 def read_log(source: Any, **options: Any) -> Log:
@@ -57,6 +58,8 @@ def log_of(table: Table, options: ReadOptions, offers: Sequence[Label] = ()) -> 
         table.frame[roles["available"][0]].isna().to_numpy() if "available" in roles else np.zeros_like(order.last)
     )
     usable = steps.usable(unoffered, table.notes)
+    if options.ends == "terminated" and not roles.keys() & END_MARKS:
+        steps.terminated = steps.terminated | steps.jumps
 
     kept, states, ends = slice(None) if usable.all() else usable, steps.states, steps.ends  # a slice copies nothing
     onward = np.arange(len(ends)) + ~ends
@@ -135,6 +138,8 @@ def _doubts(
     doubts = [doubt for name, doubt in table.doubts.items() if name not in unused(table, roles)]
     sample = guard.Sample.of(steps.states, steps.actions, steps.rewards, usable, steps.ends, table.frame[spare])
     doubts += guard.doubts_of_columns(sample)
+    if not options.ends and not roles.keys() & END_MARKS:
+        doubts += doubts_of_jumps(steps.jumps[usable], steps.rewards[usable])
     if steps.states.following is None and sample.linked.any():
         doubts += () if options.row_state else guard.doubts_of_timing(sample)
         doubts += guard.doubts_of_series(sample, order.regular)

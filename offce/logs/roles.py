@@ -172,7 +172,7 @@ def _require(table: Table, roles: Roles, options: ReadOptions) -> None:
             fixes.append("or, if each row stands alone and there is no state, add --one-step")
         raise InputError(
             f"the log has no column known as the {' or the '.join(missing)} (it has {found[:400]}); {'; '.join(fixes)}"
-            + "".join(f". {note[:-1]}" for note in table.notes if "passed over: its" in note or "pickled" in note)
+            + "".join(f". {note[:-1]}" for note in table.notes if re.search("passed over: its|pickled|no header", note))
         )
 
 

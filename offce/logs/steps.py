@@ -1,6 +1,6 @@
 """From rows to transitions: which state, action and reward go together, and which state follows."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -23,6 +23,7 @@ class Steps:
     terminated: Flags
     ends: Flags
     sights: Flags
+    jumps: Flags = field(init=False)  # the rows that end an episode only because the next does not go on from them
 
     def line_up(self, row_state: str | None, notes: list[str]) -> None:
         """An episode has one state more than it has actions, so a row with none begins it or closes it."""
@@ -55,8 +56,10 @@ class Steps:
         if missing := (~complete & ~self.sights).sum():
             which = ", ".join(f"{name} {n:,}" for name, rows in lacks.items() if (n := (rows & ~self.sights).sum()))
             notes.append(f"Rows with missing values, which break the trajectory: {missing:,} ({which}).")
+        self.jumps = np.zeros_like(complete)
         if following is not None:
-            usable, self.ends = complete, self.ends | _jumps(states, following, ~self.ends & complete, notes)
+            self.jumps = _jumps(states, following, ~self.ends & complete, notes)
+            usable, self.ends = complete, self.ends | self.jumps
         else:
             usable = complete & (self.terminated | ~self.ends & ~np.roll(lacks["state"], -1))
             if unfollowed := (complete & ~usable).sum():

@@ -14,7 +14,7 @@ import pyarrow as pa
 import pyarrow.csv
 
 from offce.common.errors import InputError
-from offce.tables.headers import header_row, is_number, short_header, unit_rows
+from offce.tables.headers import header_row, is_data, is_number, short_header, unit_rows
 from offce.tables.table import Table, refuse_width
 
 Content = bytes | mmap
@@ -65,15 +65,20 @@ def read_delimited(content: Content, decimal: str | None, notes: list[str]) -> T
     refuse_width(len(names))
     if titles := sum(any(map(str.strip, row)) for row in rows[:top]):
         notes.append(f"Lines above the header passed over: {titles}.")
-    top += unit_rows(rows[top + 1 :], notes)
+    if is_data(names, rows[top + 1 :]):
+        names, top = [f"column_{place + 1}" for place in range(len(names))], top - 1
+        notes.append("The file has no header, so its columns are called column_1, column_2 and so on.")
+    else:
+        top += unit_rows(rows[top + 1 :], notes)
+    above = line_numbers[top] if top >= 0 else 0
     sample = [row for row in rows[top + 1 :] if len(row) == len(names)]
     doubts: dict[str, str] = {}
     if decimal is None and delimiter in ";\t":
         decimal, doubts = _decimal_sign(names, sample, delimiter, notes)
-    start = len("".join(lines[: line_numbers[top]]).encode())
+    start = len("".join(lines[:above]).encode())
     # 007 is a name, not the number 7.
     padded = {str(i): pa.string() for row in sample for i, cell in enumerate(row) if re.fullmatch(r"0\d+", cell)}
-    table = _parse(content, start, len(names), delimiter, decimal or ".", padded, line_numbers[top])
+    table = _parse(content, start, len(names), delimiter, decimal or ".", padded, above)
     frame = table.to_pandas(split_blocks=True, self_destruct=True)
     return Table(frame.set_axis(names, axis=1), notes, decimal, doubts=doubts)
 

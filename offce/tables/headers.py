@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any
 
 import pandas as pd
@@ -33,6 +34,15 @@ def short_header(rows: Rows, top: int) -> list[str] | None:
     if len(above) < 2 or len(above) != len(rows[top]) - 1 or not named or not any(map(is_number, rows[top])):
         return None
     return ["", *above] if any(row and _text(row[-1]) for row in rows[top:]) else [*above, ""]
+
+
+def is_data(names: Sequence[Any], below: Rows) -> bool:
+    """Whether these have numbers wherever the rows below do. Whole numbers that rise, as pandas writes, are names."""
+    columns = zip(*(row for row in below if len(row) == len(names)), strict=True)
+    numeric = [_text(name) for name, cells in zip(names, columns, strict=False) if all(map(is_number, cells))]
+    if not numeric or not all(map(is_number, numeric)):
+        return False
+    return not all(map(str.isdecimal, numeric)) or any(float(a) >= float(b) for a, b in pairwise(numeric))
 
 
 def unit_rows(below: Rows, notes: list[str]) -> int:

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from made_logs import assert_reads_as, machine, tank
+from made_logs import assert_reads_as, machine, stamps, tank
 
 import offce
 
@@ -11,6 +11,7 @@ LOG, ROWS = tank(), np.arange(600)
 BOTH = {"state": ["state", "zz"]}
 WEATHER = np.random.default_rng(1).normal(size=601).round(2)
 TANKS = pd.concat(tank(200, seed).eval(f"state = state + {5 * seed}").assign(zz=seed) for seed in range(3))
+GOALS = pd.DataFrame({"state": ROWS % 20, "next_state": ROWS % 20 + 1, "action": ROWS % 2, "reward": ROWS % 20 // 19})
 WRONG = {
     "zz is the next row's state": (LOG.assign(zz=LOG.state.shift(-1)), BOTH),
     "zz is the next row's yy": (LOG.assign(yy=WEATHER[:-1], zz=WEATHER[1:]), {"state": ["state", "yy", "zz"]}),
@@ -18,6 +19,7 @@ WRONG = {
     "--newest-first": (LOG[::-1], {}),
     "better within each zz": (TANKS.sort_index(kind="stable"), {}),
     "start afresh with each zz": (TANKS, {}),
+    "last rewards stand out": (GOALS, {}),
     "zz looks like a next state": (LOG.assign(zz=LOG.state.shift(-1)).sample(frac=1, random_state=0), {}),
 }
 
@@ -31,6 +33,14 @@ def test_a_wrong_reading_is_doubted_until_the_user_vouches_for_it(doubt):
 
 def test_rows_that_run_backwards_are_turned_round_when_the_user_says():
     assert_reads_as(LOG[::-1], LOG, newest_first=True)
+
+
+def test_ends_that_only_the_next_state_shows_are_terminal_when_the_user_says():
+    assert_reads_as(GOALS, GOALS.assign(terminated=GOALS.reward), ends="terminated")
+
+
+def test_a_clock_that_runs_on_vouches_for_one_series():
+    assert not offce.read_log(TANKS.assign(time=stamps(600))).reading.doubts
 
 
 def test_a_column_of_the_past_or_a_forecast_is_no_leak():

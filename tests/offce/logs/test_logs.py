@@ -163,7 +163,7 @@ def test_estimated_propensities_are_near_the_truth(tabular):
         (EPISODES.replace("0.25", "0"), "propensity in row 2"),
         (EPISODES.replace("0.25", "-1"), "propensity in row 2"),
         (EPISODES.replace("0.25", "25"), "at most 1"),
-        (EPISODES.replace("b,3", "a,3"), "episode in row 4 is 'a'; that episode has come before"),
+        (EPISODES.replace("b,3", "a,3"), "episode in row 4 is 'a'.*that episode has come before"),
         (EPISODES.replace("0.25,1", "0.25,maybe"), "terminated in row 2"),
         (steps(300, action=[f"a{i}" for i in range(300)]).to_csv(), "over the limit of 100"),
         (steps(3000, state=[f"s{i}" for i in range(3000)]).to_csv(), "over the limit of 2,000"),

@@ -5,6 +5,8 @@ import pandas as pd
 import pytest
 from made_logs import assert_reads_as, in_episodes, machine, noise, said, stamps, tank
 
+import offce
+
 LOG, HOURS = machine(300), stamps(300)
 TIMES = {
     "under any name": {"Date/Time": HOURS},
@@ -45,3 +47,10 @@ def test_patients_one_below_another(saved):
     log = in_episodes().drop(columns="terminated")
     dates = np.tile(stamps(6, "D"), 20) + pd.to_timedelta(log.episode, "m").to_numpy()
     assert_reads_as(saved(log.rename(columns={"episode": "patient_id"}).assign(date=dates)), log)
+
+
+def test_episodes_that_take_turns_need_no_time():
+    log = in_episodes()
+    assert_reads_as(log.iloc[np.argsort(log.index % 6, kind="stable")], log)
+    with pytest.raises(offce.InputError, match="that episode has come before"):
+        offce.read_log(log.sample(frac=1, random_state=0))

@@ -116,3 +116,19 @@ def test_a_table_with_columns_for_each_stage_is_named():
     wide = pd.DataFrame(np.ones((9, 6)), columns=[f"{name}{i}" for i in (1, 2) for name in ("x", "treatment", "y")])
     with pytest.raises(offce.InputError, match="a row for each episode, with columns for each stage"):
         offce.read_log(wide)
+
+
+def test_a_file_with_no_header_loses_no_row(saved):
+    path = saved(noise(), header=False)
+    with pytest.raises(offce.InputError, match="has no header"):
+        offce.read_log(path)
+    assert_reads_as(path, noise(), state="column_1,column_2", reward="column_3", action="column_4")
+    assert_reads_as(saved(noise(), header=[0, 1, 2, 3]), noise(), state="0,1", reward="2", action="3")
+
+
+@pytest.mark.parametrize(("column", "cell"), [("action", {}), ("state_0", [1]), ("t", np.inf)])
+def test_an_odd_cell_in_a_dataframe_is_refused_by_row(column, cell):
+    log = noise().assign(t=range(120)).astype(object)
+    log.at[5, column] = cell
+    with pytest.raises(offce.InputError, match=f"{column} in row 6"):
+        offce.read_log(log)
