@@ -105,7 +105,7 @@ def test_a_state_column_may_be_named_like_a_lag(case):
 
 def test_the_usual_action_keeps_its_label_in_a_log_with_other_labels():
     lags = Lags(steps=1, columns=(1,), usual=(3.0,))
-    assert [lags.relabelled(tuple("abcd"), tuple(labels)).usual for labels in ("ad", "ab")] == [(1,), (-1,)]
+    assert [lags.relabelled((tuple("abcd"),), (tuple(labels),)).usual for labels in ("ad", "ab")] == [(1,), (-1,)]
 
 
 def test_a_controller_needs_no_history():
@@ -162,9 +162,9 @@ def test_a_random_network_draws_by_its_chances(case):
     assert replace(policy, policy_class=network).history == 2
 
 
-def test_an_action_of_several_parts_takes_only_the_labels_on_offer():
+def test_an_action_of_several_parts_is_drawn_part_by_part():
     amount = Amounts(shift=(0,), scale=(1,), low=(-9,), high=(9,))
     heads = Heads((Labels(labels=("a", "b", "c")).head, amount.head))
     outputs = np.array([[9.0, 1, 0, 0.7, 0]])
     assert heads.draw(outputs, np.zeros(4)).tolist() == [[1, 0, 0, 0.7]]
-    assert heads.draw(outputs, np.zeros(4), np.array([[False, True, True, True]])).tolist() == [[0, 1, 0, 0.7]]
+    assert heads.draw(outputs, np.array([0, 9, 0, 0])).tolist() == [[0, 1, 0, 0.7]]
