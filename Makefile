@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint benchmarks notebooks install
+.PHONY: demo test lint benchmarks notebooks cluster-test install
 
 demo: install
 	$(BIN)/python -m sweeps.run +exp=random_mdp
@@ -23,6 +23,10 @@ benchmarks: install
 notebooks: install
 	$(BIN)/python -m pip install --quiet --editable '.[notebooks]'
 	$(BIN)/jupyter lab analysis/notebooks
+
+cluster-test: install
+	$(BIN)/python -m pip install --quiet --editable '.[cluster]'
+	$(BIN)/python tests/cluster/launch.py
 
 install: .venv/installed
 

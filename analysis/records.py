@@ -4,22 +4,24 @@ Records, policies and provenance are the results. Tables, figures and the report
 """
 
 import io
-import json
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+import shutil
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from itertools import count
 from pathlib import Path
-from typing import Any, Literal, TypeVar
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeVar
 
-import pandas as pd
-import pyarrow as pa
-import pyarrow.parquet as pq
 import yaml
 from filelock import FileLock, Timeout
 from pydantic import BaseModel, ValidationError
+from pydantic_core import from_json
 
 from offce.common.errors import InputError, refuse_newer
-from offce.common.files import csv_text, write_whole
+from offce.common.files import csv_text, write_files, write_whole
 from offce.policies.policy import load_policy
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 FORMAT_VERSION = 1
 TABLES = "summary.csv", "runs.parquet", "curves.parquet"
@@ -57,6 +59,19 @@ class Record(RunSpec):
     profiles: dict[str, list[Number]] = {}
 
 
+class Finished(NamedTuple):
+    """A run's files, ready to be written."""
+
+    run_id: str
+    record: str
+    policy: str | None
+    error: str | None
+
+    @classmethod
+    def of(cls, record: Record, policy: str | None) -> "Finished":
+        return cls(record.run_id, record.model_dump_json(), policy, record.error)
+
+
 class Planned(RunSpec):
     run_ids: dict[int, str]  # by seed
 
@@ -72,7 +87,7 @@ class Experiment(BaseModel):
 
 
 class Sweep(BaseModel):
-    """One command aimed at the folder."""
+    """One command aimed at the folder. `code` has a fingerprint of each of the user's modules that it named."""
 
     format_version: Literal[1] = 1
     started: str
@@ -82,6 +97,7 @@ class Sweep(BaseModel):
     config: dict[str, Any]
     experiments: dict[str, Experiment]
     plan: list[Planned]
+    code: dict[str, str] = {}
 
 
 Stored = TypeVar("Stored", Record, Sweep)
@@ -117,10 +133,31 @@ class Folder:
         config = {"format_version": FORMAT_VERSION} | sweep.config
         write_whole(self.path / "config.yaml", yaml.safe_dump(config, sort_keys=False, allow_unicode=True))
 
-    def write_run(self, record: Record, policy: str | None) -> None:
-        if policy is not None:
-            write_whole(self.path / policy_path(record.run_id), policy)
-        write_whole(self.path / "runs" / f"{record.run_id}.json", record.model_dump_json())
+    def write_runs(self, runs: Sequence[Finished]) -> None:
+        """Policies go first, so that a record never lacks its own."""
+        write_files(self.path / "policies", {f"{run.run_id}.json": run.policy for run in runs if run.policy})
+        write_files(self.path / "runs", {f"{run.run_id}.json": run.record for run in runs})
+
+    def stored_ids(self) -> set[str]:
+        return {path.stem for path in self.path.glob("runs/*.json")}
+
+    def set_aside(self, run_ids: Iterable[str]) -> Path:
+        """Move these runs to a new results folder inside this one, which is returned."""
+        aside = next(path for number in count(1) if not (path := self.path / f"earlier-{number}").exists())
+        try:
+            for part in ("runs", "policies"):
+                (aside / part).mkdir(parents=True)
+            shutil.copytree(self.path / "provenance", aside / "provenance")
+            for name in (f"{part}/{run_id}.json" for run_id in run_ids for part in ("runs", "policies")):
+                with suppress(FileNotFoundError):
+                    (self.path / name).rename(aside / name)
+        except OSError as error:
+            raise InputError(f"cannot write {aside}: {error.strerror}; put that right and try again") from None
+        return aside
+
+    def sweeps(self) -> list[Sweep]:
+        """Those that are whole, oldest first."""
+        return [sweep for path in self._sweep_paths() if (sweep := _read(path, Sweep))]
 
     def is_done(self, run_id: str) -> bool:
         """Whether the run succeeded and all that it left is whole."""
@@ -141,15 +178,23 @@ class Folder:
     def read(self) -> tuple[list[Sweep], list[Record], list[str]]:
         """The sweeps, oldest first; the runs; and the names of files that are damaged."""
         self.require_results()
-        sweeps = {path: _read(path, Sweep) for path in self._sweep_paths()}
-        records = {path: _read(path, Record) for path in sorted(self.path.glob("runs/*.json"))}
-        for path, record in records.items():
-            if record and record.run_id != path.stem:  # a stray copy must not count twice
-                records[path] = None
-        damaged = [str(path.relative_to(self.path)) for path, item in (sweeps | records).items() if item is None]
-        return list(filter(None, sweeps.values())), list(filter(None, records.values())), damaged
+        sweeps = {f"provenance/{path.name}": _read(path, Sweep) for path in self._sweep_paths()}
+        damaged, records = [name for name, sweep in sweeps.items() if sweep is None], []
+        settings: dict[str, dict[str, Any]] = {}
+        for run_id in sorted(self.stored_ids()):
+            record = _read(f"{self.path}/runs/{run_id}.json", Record)
+            if record is None or record.run_id != run_id:  # a stray copy must not count twice
+                damaged.append(f"runs/{run_id}.json")
+                continue
+            if (shared := settings.setdefault(cell_of(run_id), record.settings)) == record.settings:
+                record.settings = shared  # which is most of a short run's memory
+            records.append(record)
+        return list(filter(None, sweeps.values())), records, damaged
 
-    def write_tables(self, runs: pd.DataFrame, curves: pd.DataFrame, summary: pd.DataFrame) -> None:
+    def write_tables(self, runs: "pd.DataFrame", curves: "pd.DataFrame", summary: "pd.DataFrame") -> None:
+        import pyarrow as pa  # which a worker need not wait for
+        import pyarrow.parquet as pq
+
         for name, frame in (("runs", runs), ("curves", curves)):
             table, content = pa.Table.from_pandas(frame, preserve_index=False), io.BytesIO()
             metadata = table.schema.metadata | {b"format_version": str(FORMAT_VERSION).encode()}
@@ -173,10 +218,16 @@ def policy_path(run_id: str) -> str:
     return f"policies/{run_id}.json"
 
 
-def _read(path: Path, kind: type[Stored]) -> Stored | None:
+def cell_of(run_id: str) -> str:
+    """Runs that differ only in their seed end alike."""
+    return run_id.rpartition("-")[2]
+
+
+def _read(path: str | Path, kind: type[Stored]) -> Stored | None:
     """None if the file is absent or damaged."""
     try:
-        content = json.loads(path.read_bytes())
+        with open(path, "rb", buffering=0) as file:  # noqa: PTH123, since a Path takes longer to make than to read
+            content = from_json(file.read())
         version = content["format_version"]
     except (OSError, ValueError, RecursionError, KeyError, TypeError):
         return None

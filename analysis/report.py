@@ -38,6 +38,7 @@ def _section(results: Results, folder: Folder) -> dict[str, Any]:
     for plot in plots(results):
         name, png = re.sub(r"[^\w.-]", "_", plot.name)[:200], plot.render("png")
         folder.write_figure(f"{name}.png", png)
+        plot.figure.set_layout_engine("none")  # it is laid out now, which is half the work of drawing it
         folder.write_figure(f"{name}.pdf", plot.render("pdf"))
         images.append(image(plot, png))
     failed = results.runs[results.runs.status == "failed"].groupby("error", sort=False).run_id

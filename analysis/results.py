@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from analysis.records import Experiment, Folder, Record, RunSpec, Sweep, policy_path
+from analysis.records import Experiment, Folder, Record, RunSpec, Sweep, cell_of, policy_path
 
 NAMES = ["run_id", "experiment", "algo"]
 TEXT_COLUMNS = [*NAMES, "status", "error", "stop_reason", "note", "verdict", "reasons", "policy"]
@@ -62,11 +62,11 @@ def load(path: str | Path) -> Results:
     sweeps, stored, damaged = Folder(path).read()
     planned = [cell for sweep in sweeps[-1:] for cell in sweep.plan]
     # The latest plan gives the order, so that tables list methods and grid points as the experiment does.
-    cells: dict[str, RunSpec] = {_cell_of(next(iter(cell.run_ids.values()))): cell for cell in planned}
+    cells: dict[str, RunSpec] = {cell_of(next(iter(cell.run_ids.values()))): cell for cell in planned}
     for record in stored:
-        cells.setdefault(_cell_of(record.run_id), record)
+        cells.setdefault(cell_of(record.run_id), record)
     order = {cell: place for place, cell in enumerate(cells)}
-    records = {r.run_id: r for r in sorted(stored, key=lambda r: (order[_cell_of(r.run_id)], r.seed))}
+    records = {r.run_id: r for r in sorted(stored, key=lambda r: (order[cell_of(r.run_id)], r.seed))}
     declared: dict[str, list[str]] = defaultdict(list)
     for spec in [*planned, *stored]:
         declared[spec.experiment] += spec.swept
@@ -119,11 +119,6 @@ def setting_keys(spec: RunSpec) -> list[str]:
     return list(leaves(spec.settings | {"algo": {spec.algo: spec.settings["algo"]}}, ""))
 
 
-def _cell_of(run_id: str) -> str:
-    """Runs that differ only in their seed end alike."""
-    return run_id.rpartition("-")[2]
-
-
 def _swept_columns(cells: dict[str, RunSpec], declared: dict[str, list[str]]) -> pd.DataFrame:
     """A row for each cell: its grid keys, and any more that it takes to tell it from another sweep's in the folder."""
     by_experiment: dict[str, dict[str, RunSpec]] = defaultdict(dict)
@@ -152,7 +147,7 @@ def _one_type(values: dict[str, Any]) -> pd.Series:
 
 
 def _with_points(table: pd.DataFrame, points: pd.DataFrame) -> pd.DataFrame:
-    return pd.concat([table, points.loc[[_cell_of(i) for i in table.run_id]].reset_index(drop=True)], axis=1)
+    return pd.concat([table, points.loc[[cell_of(i) for i in table.run_id]].reset_index(drop=True)], axis=1)
 
 
 def _row(record: Record) -> dict[str, Any]:

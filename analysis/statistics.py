@@ -5,8 +5,8 @@ from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
+import scipy  # which loads scipy.stats, a second's work, only if it is used
 from numpy.typing import ArrayLike
-from scipy import stats
 
 from offce.common.errors import InputError, suggest
 from offce.common.types import Floats
@@ -17,12 +17,12 @@ RESAMPLES = 2000
 
 def half_width(std: Any, count: Any) -> Any:
     """Of Student's 95% interval for a mean. NaN for fewer than two values."""
-    return stats.t.ppf((1 + CONFIDENCE) / 2, count - 1) * std / np.sqrt(np.maximum(count, 1))
+    return scipy.special.stdtrit(count - 1, (1 + CONFIDENCE) / 2) * std / np.sqrt(np.maximum(count, 1))
 
 
 def interquartile_mean(values: ArrayLike, axis: int = -1) -> Any:
     """The mean of what is left without the lowest and the highest quarter, each rounded down."""
-    return stats.trim_mean(values, 0.25, axis=axis)
+    return scipy.stats.trim_mean(values, 0.25, axis=axis)
 
 
 def bootstrap_interval(
@@ -33,7 +33,7 @@ def bootstrap_interval(
     if len(sample) < 2:
         return np.nan, np.nan
     options = {"n_resamples": RESAMPLES, "confidence_level": CONFIDENCE, "method": "percentile", "rng": seed}
-    low, high = stats.bootstrap((sample,), statistic, **options).confidence_interval
+    low, high = scipy.stats.bootstrap((sample,), statistic, **options).confidence_interval
     return float(low), float(high)
 
 
@@ -74,7 +74,7 @@ def probability_of_improvement(runs: pd.DataFrame, algo: str, against: str, metr
     ours, theirs = (_known(_runs_of(runs, name)[metric]) for name in (algo, against))
     if not (ours.size and theirs.size):
         return np.nan
-    return float(stats.mannwhitneyu(ours, theirs, method="asymptotic").statistic / (ours.size * theirs.size))
+    return float(scipy.stats.mannwhitneyu(ours, theirs, method="asymptotic").statistic / (ours.size * theirs.size))
 
 
 def _pairs(runs: pd.DataFrame, algo: str, against: str, metric: str, by: str | Sequence[str]) -> pd.DataFrame:

@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from typing import Any
 
 import pandas as pd
 
@@ -95,12 +96,29 @@ def remarks(results: Results) -> list[str]:
         lines.append(f"Estimate for the logged behaviour: {cell_text(runs.behaviour_estimate.mean())}.")
     for (algo, note), count in runs.groupby(["algo", "note"], sort=False).size().items():
         lines.append(f"{count} of the runs of {algo}: {note}")
+    lines += _many_logs(results)
     failed, missing = len(results.runs) - len(runs), len(results.missing)
     if failed or missing:
         lines.append(
             f"This table lacks {failed + missing} of {len(results.runs) + missing} runs: {failed} failed and "
             f"{missing} not finished. The same command, with the same out=, does only those."
         )
+    return lines
+
+
+def _many_logs(results: Results) -> list[str]:
+    judged = results.ok.dropna(subset="verdict")
+    counts: set[Any] = {results.records[run_id].settings.get("logs_tried") for run_id in judged.run_id} - {None}
+    if not counts:
+        return []
+    lines = [
+        f"Each verdict allows for the {' or '.join(map(str, sorted(counts)))} logs that were tried: for one method, "
+        "setting and seed, the chance that any of them is wrongly called improved is at most 5%."
+    ]
+    for algo, runs in judged.groupby("algo", sort=False):
+        always = runs.groupby("log.name", sort=False).improved.all()
+        named = ": " + ", ".join(always.index[always]) if always.any() else ""
+        lines.append(f"{algo} improved {always.sum()} of {len(always)} logs in every run{named}.")
     return lines
 
 

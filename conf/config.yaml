@@ -11,7 +11,8 @@ verdicts: [offce, offce_model] # which of them also get a verdict from held-out 
 budget: null # evaluations for every algorithm, in place of its own budget
 log:
   length: null # transitions to simulate, or to take from the start of the file
-  path: null # a log file, for +exp=logged; the column options of `offce fit` are keys here too
+  path: null # a log file or a pattern of several, for +exp=logged; the column options of `offce fit` are keys here too
+  by: null # a column, each of whose values has a log of its own
 grid: {} # lists of values by config key; every combination is run
 tune:
   grid: {} # lists of values by a method's own keys; only the combination with the best true score is reported
@@ -20,6 +21,7 @@ tune:
 time_limit: null # seconds allowed for one run
 measure_memory: false # repeat every tenth seed under tracemalloc
 dry_run: false # print the plan and stop
+keep_stale: false # keep finished runs even if your own code has changed since
 include: [] # experiments to run in place of this one
 report:
   title: null

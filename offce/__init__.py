@@ -1,8 +1,8 @@
 """Policy search from one logged trajectory."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
+from offce.common.lazy import importer
 from offce.common.version import VERSION
 
 if TYPE_CHECKING:
@@ -29,12 +29,7 @@ _MODULES = {
     "maximize": "search.maximize",
     "read_log": "logs.read",
 }
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _MODULES:
-        raise AttributeError(f"module 'offce' has no attribute {name!r}")
-    return getattr(import_module(f"offce.{_MODULES[name]}"), name)
+__getattr__ = importer(__name__, _MODULES)
 
 
 def __dir__() -> list[str]:

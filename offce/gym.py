@@ -1,6 +1,7 @@
 """Record a log from a Gymnasium environment, and score a policy in one. Needs `pip install gymnasium`."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Mapping
 from itertools import islice
 from typing import Any
 
@@ -35,6 +36,8 @@ def _steps(env: Any, policy: Policy | None, seed: int) -> Iterator[dict[str, Any
         raise InputError(f"cannot make the environment {env}: {error}") from None
     space, rng = env.action_space, np.random.default_rng(seed)
     discrete = isinstance(space, gymnasium.spaces.Discrete)
+    if not (space.is_np_flattenable and all(np.asarray(part).dtype.kind in "biuf" for part in leaves(space.sample()))):
+        raise InputError(f"the actions of {space} are not a fixed set of numbers; wrap it so that they are")
     space.seed(seed)
     state, episode = _numbers(env.reset(seed=seed)[0]), 0
     controller = policy and policy.controller(rng)
@@ -45,8 +48,8 @@ def _steps(env: Any, policy: Policy | None, seed: int) -> Iterator[dict[str, Any
         else:
             chances = controller.probabilities([state]) if policy.actions else None
             action = controller.act([state])
-            chance = None if chances is None else chances[(policy.actions or []).index(action)]
-            action = int(action) if discrete else _as_member(action, space)
+            chance = None if chances is None else chances[(policy.actions or []).index(_as_label(action))]
+            action = _as_member(iter(np.ravel(action)), space)
         seen, reward, terminated, truncated, _ = env.step(action)
         row = {"episode": episode, **_named("state", state), **_named("action", action), "reward": float(reward)}
         row |= {} if chance is None else {"propensity": float(chance)}
@@ -58,10 +61,21 @@ def _steps(env: Any, policy: Policy | None, seed: int) -> Iterator[dict[str, Any
         state = _numbers(seen)
 
 
-def _as_member(action: Any, space: Any) -> Any:
-    if np.dtype(space.dtype).kind != "f":
-        action = np.round(action)
-    return np.asarray(action, space.dtype).reshape(space.shape)
+def _as_label(action: Any) -> Any:
+    return tuple(action) if np.ndim(action) else action
+
+
+def _as_member(numbers: Iterator[Any], space: Any) -> Any:
+    """From its numbers, in the order in which they are logged."""
+    if isinstance(parts := getattr(space, "spaces", None), Mapping):
+        return {key: _as_member(numbers, parts[key]) for key in sorted(parts)}
+    if parts is not None:
+        return tuple(_as_member(numbers, part) for part in parts)
+    values = np.array(list(islice(numbers, size := math.prod(space.shape))), np.float64)
+    if len(values) < size:
+        raise InputError("the policy's action has fewer numbers than the environment's; fit it on this one's log")
+    member = (values if np.dtype(space.dtype).kind == "f" else values.round()).astype(space.dtype).reshape(space.shape)
+    return member.item() if hasattr(space, "n") and not space.shape else member
 
 
 def _numbers(value: Any) -> list[Any]:

@@ -1,28 +1,26 @@
 """From Hydra overrides to plain configs: one for each experiment and each choice of config group."""
 
 import itertools
-import math
+import shutil
+import sys
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, replace
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 from hydra import compose, initialize_config_dir
-from hydra.core.override_parser.overrides_parser import OverridesParser
-from hydra.core.override_parser.types import Override, Quote, QuotedString, RangeSweep
-from hydra.errors import HydraException, OverrideParseException
+from hydra.errors import HydraException
 from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 from yaml import YAMLError
 
-from offce.common.errors import InputError, suggest
+from offce.common.errors import InputError, printable, suggest
+from sweeps.overrides import GROUPS, Grid, Overrides, quoted
 
 CONF = Path(__file__).resolve().parent.parent / "conf"
-GROUPS = ("exp", "problem", "ray")
-MAX_RUNS = 100_000
 Config = dict[str, Any]
-Grid = dict[str, list[Any]]
 
 
 @dataclass(frozen=True)
@@ -42,37 +40,17 @@ class Composed:
 def compose_all(arguments: Sequence[str], multirun: bool, config_dir: Path | None) -> list[Composed]:
     if config_dir is not None and not config_dir.is_dir():
         raise InputError(f"--config-dir {config_dir} is not a folder; pass one that holds exp/, problem/ or algo/")
-    folders = [CONF, config_dir.resolve()] if config_dir else [CONF]
-    choices: Grid = {}
-    values, grid = [], {}
-    for override in map(_parse, arguments):
-        key = override.key_or_group
-        if override.is_sweep_override() and not multirun:
-            raise InputError(f"{override.input_line} lists several values; add --multirun, or write a list as [a,b]")
-        if key.split(".")[0] == "hydra" or override.package:
-            raise InputError(f"{override.input_line} is not supported; out=DIR chooses the folder, ray= the launcher")
-        if key in GROUPS and not override.is_delete():
-            choices[key] = [str(choice) for choice in _values(override, options(key, folders))]
-        elif override.is_sweep_override():
-            grid[key] = _values(override, [])
-        else:
-            values.append(override)
-    if len(choices.get("ray", [])) > 1:
-        raise InputError("ray takes one value: local, off or cluster")
-    if "exp" not in choices and "problem" not in choices:
-        raise InputError(f"name an experiment with +exp=NAME; {suggest('', options('exp', folders))}")
-    picks = [dict(zip(choices, pick, strict=True)) for pick in itertools.product(*choices.values())]
-    with one_line_errors(), initialize_config_dir(str(CONF), version_base="1.3"):
-        return [composed for pick in picks for composed in _compose(pick, values, grid, folders, ())]
+    with ExitStack() as stack:
+        folders = [_built_in(config_dir, stack), config_dir.resolve()] if config_dir else [CONF]
+        given = Overrides.of(arguments, multirun, {group: options(group, folders) for group in GROUPS})
+        if "exp" not in given.choices and "problem" not in given.choices:
+            raise InputError(f"name an experiment with +exp=NAME; {suggest('', options('exp', folders))}")
+        with one_line_errors(), initialize_config_dir(str(folders[0]), version_base="1.3"):
+            return _compose_each(given, folders, (), swept=False)
 
 
 def options(group: str, folders: Sequence[Path] = (CONF,)) -> list[str]:
     return sorted({path.stem for folder in folders for path in (folder / group).glob("*.yaml")})
-
-
-def refuse_if_too_many(runs: float) -> None:
-    if runs > MAX_RUNS:
-        raise InputError(f"this sweep has {runs:,.0f} runs, over the limit of {MAX_RUNS:,}; split it into several")
 
 
 @contextmanager
@@ -84,40 +62,92 @@ def one_line_errors() -> Iterator[None]:
         raise InputError(f"the config is wrong: {' '.join(text.split())[:400]}") from None
 
 
+def _built_in(config_dir: Path, stack: ExitStack) -> Path:
+    """Hydra prefers its first folder, so a copy of it goes without the files that the user has their own of."""
+    names = (path.relative_to(CONF) for path in sorted(CONF.rglob("*.yaml")))
+    own = [name for name in names if (config_dir / name).is_file()]
+    own = [name for name in own if (config_dir / name).read_bytes() != (CONF / name).read_bytes()]
+    if (root := Path("config.yaml")) in own:
+        own.remove(root)
+        _note(f"{config_dir / root} is not used; put its settings in a file in exp/.")
+    if not own:
+        return CONF
+    copy = shutil.copytree(CONF, Path(stack.enter_context(TemporaryDirectory()), "conf"))
+    for name in own:
+        (copy / name).unlink()
+        _note(f"{config_dir / name} takes the place of the built-in file of that name.")
+    return copy
+
+
+def _note(text: str) -> None:
+    print(printable(text), file=sys.stderr)
+
+
+def _compose_each(given: Overrides, folders: list[Path], inside: tuple[str, ...], swept: bool) -> list[Composed]:
+    picks = (dict(zip(given.choices, pick, strict=True)) for pick in itertools.product(*given.choices.values()))
+    return [composed for pick in picks for composed in _compose(pick, given, folders, inside, swept)]
+
+
 def _compose(
-    pick: dict[str, str], values: list[Override], grid: Grid, folders: list[Path], inside: tuple[str, ...]
+    pick: dict[str, str], given: Overrides, folders: list[Path], inside: tuple[str, ...], swept: bool
 ) -> list[Composed]:
+    """`swept` says that the experiment's hydra.sweeper.params are among the overrides already."""
+    experiment, picked = pick.get("exp") or pick["problem"], {group: [name] for group, name in pick.items()}
+    if experiment in inside:
+        raise InputError(f"the experiment {experiment} includes itself; remove it from include")
+    config, hydra = _config(pick, given, folders)
+    if not swept and (params := _sweeper_params(experiment, hydra)):
+        lines = [f"{key}={value}" for key, value in params.items() if key.lstrip("+") not in [*given.keys, *pick]]
+        more = Overrides.of(lines, True, {group: options(group, folders) for group in GROUPS})
+        both = Overrides(picked | more.choices, more.grid | given.grid, more.values + given.values)
+        return _compose_each(both, folders, inside, swept=True)
+    if included := config.get("include"):
+        if not isinstance(included, list):
+            raise InputError("include should be a list of experiments, like [random_mdp,chain_walk]")
+        rest = [value for value in given.values if value.key_or_group != "include"]
+        parts = replace(given, choices=picked | {"exp": list(map(str, included))}, values=rest)
+        return _compose_each(parts, folders, (*inside, experiment), swept=False)
+    # One value given on the command line replaces the experiment's axis of that name.
+    axes = {key: axis for key, axis in _axes(config.get("grid") or {}, "grid").items() if key not in given.keys}
+    axes |= given.grid
+    tuned = _tuned_axes(config.get("tune"), [*given.keys, *axes])
+    return [Composed(experiment, config | {"grid": axes}, axes, tuned, given.keys)]
+
+
+def _config(pick: dict[str, str], given: Overrides, folders: list[Path]) -> tuple[Config, Config]:
+    """The experiment's keys, and Hydra's own."""
     for group, name in pick.items():
         if not any((folder / group / f"{name}.yaml").is_file() for folder in folders):
             kind = "experiment" if group == "exp" else f"{group} option"
             raise InputError(f"unknown {kind} {name}; {suggest(name, options(group, folders))}")
     experiment = pick.get("exp") or pick["problem"]
-    if experiment in inside:
-        raise InputError(f"the experiment {experiment} includes itself; remove it from include")
-    lines = [f"hydra.searchpath=[{_quoted(f'file://{folder}')}]" for folder in folders[1:]]
-    lines += [f"+algo@algo.{name}={name}" for name in options("algo", folders)]
-    lines += [f"{'+' * (group == 'exp')}{group}={name}" for group, name in pick.items()]
+    lines = [f"hydra.searchpath=[{quoted(f'file://{folder}')}]" for folder in folders[1:]]
+    lines += [f"+algo@algo.{name}={quoted(name)}" for name in options("algo", folders)]
+    lines += [f"{'+' * (group == 'exp')}{group}={quoted(name)}" for group, name in pick.items()]
     # ++ sets a key whether or not a file lists it: keys are checked later, against their target's signature.
-    lines += [
-        str(value.input_line) if value.is_delete() else f"++{str(value.input_line).lstrip('+')}" for value in values
-    ]
+    lines += [str(v.input_line) if v.is_delete() else f"++{str(v.input_line).lstrip('+')}" for v in given.values]
     try:
-        config: Any = OmegaConf.to_container(compose("config", lines))
+        config: Any = OmegaConf.to_container(compose("config", lines, return_hydra_config=True))
     except (OSError, ValueError) as error:  # a file that holds no mapping, or one in a group's place
         raise InputError(f"the config of {experiment} is wrong: {' '.join(str(error).split())[:300]}") from None
     if "exp" in config:
         raise InputError(f"exp/{experiment}.yaml must begin with the line: # @package _global_")
-    if included := config.get("include"):
-        if not isinstance(included, list):
-            raise InputError("include should be a list of experiments, like [random_mdp,chain_walk]")
-        rest = [value for value in values if value.key_or_group != "include"]
-        parts = [_compose(pick | {"exp": str(name)}, rest, grid, folders, (*inside, experiment)) for name in included]
-        return [composed for part in parts for composed in part]
-    overridden = [value.key_or_group for value in values]
-    # One value given on the command line replaces the experiment's axis of that name.
-    axes = {key: axis for key, axis in _axes(config.get("grid") or {}, "grid").items() if key not in overridden} | grid
-    tuned = _tuned_axes(config.get("tune"), [*overridden, *axes])
-    return [Composed(experiment, config | {"grid": axes}, axes, tuned, [*overridden, *grid])]
+    return config, config.pop("hydra")
+
+
+def _sweeper_params(experiment: str, hydra: Config) -> Config:
+    """Of Hydra's other settings, those that users would miss are named."""
+    unused = {
+        "hydra.run.dir is not used; set out": not hydra["run"]["dir"].startswith("outputs/${now:"),
+        "hydra.sweep.dir is not used; set out": not hydra["sweep"]["dir"].startswith("multirun/${now:"),
+        "hydra/launcher is not used; set ray": hydra["runtime"]["choices"]["hydra/launcher"] != "basic",
+        "hydra/sweeper is not used; set grid or tune": hydra["runtime"]["choices"]["hydra/sweeper"] != "basic",
+    }
+    for text in filter(unused.get, unused):
+        _note(f"In {experiment}, {text}.")
+    if not isinstance(params := hydra["sweeper"].get("params") or {}, dict):
+        raise InputError("hydra.sweeper.params should have a line for each key, such as problem.gamma: 0.5,0.9")
+    return params
 
 
 def _tuned_axes(tune: Any, fixed: list[str]) -> Grid:
@@ -136,36 +166,3 @@ def _axes(node: Any, root: str, key: str = "") -> Grid:
     if not key or not isinstance(node, list) or not node:
         raise InputError(f"{root}{key} should be a list of values, as in {root}.algo.offce.budget=[500,2000]")
     return {key[1:]: node}
-
-
-def _parse(argument: str) -> Override:
-    try:
-        return OverridesParser.create().parse_overrides([argument])[0]
-    except (OverrideParseException, ArithmeticError):
-        key, equals, value = argument.partition("=")
-        if equals and key.lstrip("+") in ("out", "log.path"):  # Hydra's grammar rejects many ordinary paths
-            return _parse(f"{key}={_quoted(value)}")
-        raise InputError(f"cannot read {argument!r}; write key=value, and quote a value with unusual signs") from None
-
-
-def _quoted(text: str) -> str:
-    return QuotedString(text, Quote.single).with_quotes()
-
-
-def _values(override: Override, glob_options: list[str]) -> list[Any]:
-    value: Any = override.value()
-    if not override.is_sweep_override():
-        return [value]
-    if isinstance(value, RangeSweep):
-        if not value.step or not math.isfinite(value.step):
-            raise InputError(f"{override.input_line} needs a step that is not 0")
-        refuse_if_too_many(((value.stop or 0) - (value.start or 0)) / value.step)
-    if hasattr(value, "filter"):
-        listed = value.filter(glob_options)
-    elif override.is_discrete_sweep():
-        listed = [Override._convert_value(item) for item in override.sweep_iterator()]
-    else:
-        raise InputError(f"{override.input_line} is not a list; use a,b,c or range(start,stop,step)")
-    if not listed:
-        raise InputError(f"{override.input_line} has no values; give at least one")
-    return list(listed)

@@ -1,91 +1,107 @@
 """Carrying out runs, in this process or as Ray tasks. Each log is made once, and held only while runs need it."""
 
-import faulthandler
 import time
-import traceback
-from collections.abc import Callable, Iterator, Sequence
-from functools import cache
+from collections import Counter
+from collections.abc import Callable, Sequence
 from typing import Any
 
-from threadpoolctl import threadpool_limits
-
+from analysis.records import Finished
 from offce.logs.log import Log
+from sweeps import tasks
+from sweeps.batches import Batch, Batches
 from sweeps.ray_session import ray_session
 from sweeps.settings import RaySettings
-from sweeps.worker import Finished, Run, error_line, failure, perform
+from sweeps.worker import Fault, Run, error_line, failure, perform, simulated_log
 
-RETRIES = 3  # of a run whose worker or node died
+TRIES = 4  # of a run whose worker or node died
 TASKS_PER_CPU = 3  # in flight: enough to keep every worker busy, and to make an autoscaler grow
 MIN_IN_FLIGHT = 8
-GRACE_SECONDS = 10.0
+POLL_SECONDS = 5.0
+NO_CPUS = "The cluster has no CPUs for runs, so they wait for a worker node. `ray status` shows what is on its way."
 
-MakeLog = Callable[[Run], Log]
-Keep = Callable[[Finished], None]
+FileLog = Callable[[Run], Log | Fault]
+Keep = Callable[[Sequence[Finished]], None]
+Say = Callable[[str], None]
 
 
-def execute(groups: Sequence[Sequence[Run]], make_log: MakeLog, keep: Keep, settings: RaySettings) -> None:
-    """The runs of a group share a log. `keep` is called in this process as each run ends."""
+def execute(groups: Sequence[Sequence[Run]], file_log: FileLog, keep: Keep, say: Say, settings: RaySettings) -> None:
+    """The runs of a group share a log. `keep` is called in this process as runs end."""
     if settings.mode == "off":
-        for run, log in _with_logs(groups, make_log, keep):
-            keep(perform(run, log))
+        for runs in groups:
+            log = file_log(runs[0]) if runs[0].on_file else simulated_log(runs[0])
+            for run in runs:
+                keep([perform(run, log)])
+            del log
     elif groups:
         with ray_session(settings):
-            _fan_out(groups, make_log, keep)
+            _FanOut(groups, file_log, keep).run(say)
 
 
-def _fan_out(groups: Sequence[Sequence[Run]], make_log: MakeLog, keep: Keep) -> None:
-    import ray
+class _FanOut:
+    """Ray retries nothing here: it would retry a whole batch for one run, and one that runs out of memory for ever."""
 
-    task = ray.remote(num_cpus=1, max_retries=RETRIES)(_task)
-    # The driver puts each log, because an object that a task put would die with that task's node.
-    waiting = _with_logs(groups, lambda run: ray.put(make_log(run)), keep)
-    in_flight: dict[Any, Run] = {}
-    limit, next_count = MIN_IN_FLIGHT, 0.0
-    while True:
-        if time.monotonic() > next_count:  # nodes come and go
-            limit = max(MIN_IN_FLIGHT, TASKS_PER_CPU * int(ray.cluster_resources().get("CPU", 0)))
-            next_count = time.monotonic() + 5
-        while len(in_flight) < limit and (item := next(waiting, None)):
-            in_flight[task.remote(*item)] = item[0]
-        if not in_flight:
-            return
-        for reference in ray.wait(list(in_flight), timeout=5)[0]:
-            run = in_flight.pop(reference)
-            try:
-                finished = ray.get(reference)
-            except ray.exceptions.RayTaskError as error:
-                finished = failure(run, f"{error_line(error.cause)}; is offce installed on every node?", str(error))
-            except ray.exceptions.RayError as error:
-                cause = "or it could not be stopped at its time limit, " if run.time_limit else ""
-                finished = failure(run, f"its worker died, {cause}{RETRIES + 1} times over", str(error))
-            keep(finished)
+    def __init__(self, groups: Sequence[Sequence[Run]], file_log: FileLog, keep: Keep) -> None:
+        import ray
 
+        self._batches, self._file_log, self._keep, self._deaths = Batches(groups), file_log, keep, Counter[str]()
+        remote: Any = ray.remote(num_cpus=1, max_retries=0)
+        self._make_log, self._do_batch = remote(tasks.make_log), remote(tasks.do_batch)
 
-def _with_logs(groups: Sequence[Sequence[Run]], make: Callable[[Run], Any], keep: Keep) -> Iterator[tuple[Run, Any]]:
-    for runs in groups:
+    def run(self, say: Say) -> None:
+        import ray
+
+        in_flight: dict[Any, Batch] = {}
+        cpus, next_count = -1, 0.0
+        while True:
+            if time.monotonic() > next_count:  # nodes come and go
+                before, cpus = cpus, int(ray.cluster_resources().get("CPU", 0))
+                next_count = time.monotonic() + POLL_SECONDS
+                if before and not cpus:
+                    say(NO_CPUS)
+            while len(in_flight) < max(MIN_IN_FLIGHT, TASKS_PER_CPU * cpus) and (batch := self._batches.take()):
+                in_flight[self._do_batch.remote(batch.parts, self._log_of(batch))] = batch
+            if not in_flight:
+                return
+            for reference in ray.wait(list(in_flight), timeout=POLL_SECONDS)[0]:
+                self._collect(reference, in_flight.pop(reference))
+
+    def _log_of(self, batch: Batch) -> Any:
+        import ray
+
+        if (group := batch.shared) and group.log is None:
+            run = batch.parts[0][0]  # only the driver need be able to read a file
+            group.log = ray.put(self._file_log(run)) if run.on_file else self._make_log.remote(run)
+        return group and group.log
+
+    def _collect(self, reference: Any, batch: Batch) -> None:
+        import ray
+        from ray.exceptions import RayError, RayTaskError
+
         try:
-            log = make(runs[0])
-        except Exception as error:
-            for run in runs:
-                keep(failure(run, f"making its log failed: {error_line(error)}", traceback.format_exc()))
-            continue
-        for run in runs:
-            yield run, log
-        del log
+            finished, seconds = zip(*ray.get(reference), strict=True)
+        except RayError as error:
+            cause = error.cause if isinstance(error, RayTaskError) else error
+            if isinstance(cause, RayError):
+                self._after_a_death(batch, cause)
+            else:
+                fault = Fault(f"{error_line(cause)}; is offce installed on every node?", str(error))
+                self._keep([failure(run, fault) for run in batch.runs])
+        else:
+            self._batches.finished(batch, seconds)
+            self._keep(finished)
 
+    def _after_a_death(self, batch: Batch, error: BaseException) -> None:
+        from ray.exceptions import OutOfMemoryError
 
-def _task(run: Run, log: Log) -> Finished:
-    _use_one_thread()
-    if run.time_limit is None:
-        return perform(run, log)
-    # A signal cannot interrupt compiled code, so a run stuck there takes its worker with it.
-    faulthandler.dump_traceback_later(run.time_limit + GRACE_SECONDS, exit=True)
-    try:
-        return perform(run, log)
-    finally:
-        faulthandler.cancel_dump_traceback_later()
-
-
-@cache
-def _use_one_thread() -> None:
-    threadpool_limits(1)
+        run, *others = batch.runs
+        if batch.shared and not run.on_file:
+            batch.shared.log = None  # it may have died with a node
+        self._deaths[run.run_id] += not others
+        if self._deaths[run.run_id] < TRIES:
+            self._batches.retry_singly(batch)
+            return
+        stuck = "or it could not be stopped at its time limit, " if run.time_limit else ""
+        why = f"its worker died, {stuck}{TRIES} times over"
+        if isinstance(error, OutOfMemoryError):
+            why = f"it ran out of memory {TRIES} times over; use fewer workers on a node, or a shorter log"
+        self._keep([failure(run, Fault(why, str(error)))])

@@ -7,24 +7,22 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from hashlib import sha256
-from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from analysis.records import Experiment, Planned, RunSpec
 from analysis.results import BY_VALUE
 from offce.common.errors import InputError, suggest
 from offce.logs.describe import reading_lines
 from offce.logs.log import Log
-from offce.logs.read import read_log
 from offce.problems.base import Benchmark, Problem, Simulated
-from sweeps.compose import Composed, Config, refuse_if_too_many
+from sweeps.compose import Composed, Config
+from sweeps.log_files import FileLog, read_logs
+from sweeps.overrides import refuse_if_too_many
 from sweeps.points import Point, grid_points, resolved
 from sweeps.settings import Settings
 from sweeps.targets import Node, build, canonical, completed
 from sweeps.tuning import Tuning, settings_to_try
-from sweeps.worker import LEARNERS, LOG_STREAM, Run, problem_of
+from sweeps.worker import LEARNERS, Fault, Run, problem_of
 
 Chosen = Mapping[tuple[str, ...], int]  # by a tuning's key, the position of its best setting
 
@@ -42,7 +40,8 @@ class Plan:
     experiments: dict[str, Experiment] = field(default_factory=dict)
     cells: dict[str, Planned] = field(default_factory=dict)
     runs_by_log: dict[tuple[str, int | None], list[Run]] = field(default_factory=dict)
-    files: dict[str, tuple[Log, str]] = field(default_factory=dict)
+    files: dict[str, list[FileLog]] = field(default_factory=dict)
+    logs: dict[str, Log | InputError] = field(default_factory=dict)  # those of the files, by digest
     tunings: dict[tuple[str, ...], Tuning] = field(default_factory=dict)
     size: int = 0
 
@@ -54,11 +53,9 @@ class Plan:
     def runs(self) -> list[Run]:
         return [run for runs in self.runs_by_log.values() for run in runs]
 
-    def log_of(self, run: Run) -> Log:
-        log, problem = run.spec.settings["log"], problem_of(canonical(run.spec.settings["problem"]))
-        if not isinstance(problem, Simulated):
-            return self.files[canonical({key: log[key] for key in log if key != "digest"})][0]
-        return problem.record(log["length"], np.random.default_rng([run.seed, LOG_STREAM]))
+    def file_log(self, run: Run) -> Log | Fault:
+        log = self.logs[run.spec.settings["log"]["digest"]]
+        return Fault(str(log)) if isinstance(log, InputError) else log
 
     def add(self, spec: RunSpec, log_key: str, seeds: range, time_limit: float | None) -> Planned:
         """Plan those of these runs that are not yet planned."""
@@ -70,9 +67,7 @@ class Plan:
             if seed not in cell.run_ids:
                 cell.run_ids[seed] = f"{spec.algo}-s{seed}-{digest}"
                 run = Run(cell.run_ids[seed], spec, seed, time_limit)
-                self.runs_by_log.setdefault((log_key, None if "digest" in spec.settings["log"] else seed), []).append(
-                    run
-                )
+                self.runs_by_log.setdefault((log_key, None if run.on_file else seed), []).append(run)
                 self.size += 1
         return cell
 
@@ -97,7 +92,7 @@ def _add_point(plan: Plan, point: Point, chosen: Chosen) -> None:
         raise InputError(f"the experiment {composed.experiment} names no problem; add problem=NAME")
     problem_node = completed(settings.problem, "problem")
     problem = problem_of(canonical(problem_node))
-    log, log_key = _log_settings(plan, composed.experiment, settings, problem_node, problem)
+    logs = _log_settings(plan, composed.experiment, settings, problem_node, problem)
     algos = {name: _algo(settings, name) for name in [*settings.algos, *settings.verdicts, *point.touched]}
     for key in composed.overridden:
         if key.startswith("tune.grid.algo.") and (name := key.split(".")[3]) not in settings.algos:
@@ -108,14 +103,17 @@ def _add_point(plan: Plan, point: Point, chosen: Chosen) -> None:
             raise InputError(
                 f"{name} needs a simulator of a policy class, which this problem does not have; remove it from algos"
             )
-        parts: Node = {"problem": problem_node, "log": log, "algo": algos[name]}
-        spec = RunSpec(experiment=composed.experiment, algo=name, settings=parts, swept=list(composed.grid))
-        if tried := settings_to_try(point, name, problem):
-            tuning = _add_tuning(plan, point, spec, log_key, tried)
-            algos[name] = spec.settings["algo"] = tuning.cells[chosen.get(tuning.key, 0)].settings["algo"]
-        spec.settings |= {"verdict": True} if name in settings.verdicts and on_log else {}
-        spec.settings |= {"measure_memory": True} if settings.measure_memory else {}
-        plan.add(spec, log_key, settings.seed_range, settings.time_limit)
+        for log_key, log in logs.items():
+            parts: Node = {"problem": problem_node, "log": log, "algo": algos[name]}
+            swept = [*composed.grid, *["log.name"] * ("name" in log)]
+            spec = RunSpec(experiment=composed.experiment, algo=name, settings=parts, swept=swept)
+            if tried := settings_to_try(point, name, problem):
+                tuning = _add_tuning(plan, point, spec, log_key, tried)
+                algos[name] = spec.settings["algo"] = tuning.cells[chosen.get(tuning.key, 0)].settings["algo"]
+            if name in settings.verdicts and on_log:
+                spec.settings |= {"verdict": True} | ({"logs_tried": len(logs)} if len(logs) > 1 else {})
+            spec.settings |= {"measure_memory": True} if settings.measure_memory else {}
+            plan.add(spec, log_key, settings.seed_range, settings.time_limit)
     config = settings.model_dump() | {"grid": composed.grid, "problem": problem_node, "algo": algos}
     config["tune"]["grid"] = composed.tuned
     plan.configs.setdefault(composed.experiment, config)
@@ -132,32 +130,54 @@ def _add_tuning(plan: Plan, point: Point, spec: RunSpec, log_key: str, tried: li
     return plan.tunings.setdefault(tuning.key, tuning)
 
 
-def _log_settings(plan: Plan, experiment: str, settings: Settings, node: Node, problem: Problem) -> tuple[Node, str]:
-    """The run's `log` node, and a key that is the same only for the same log (seed aside)."""
-    length, path = settings.log.length, settings.log.path
-    options = settings.log.model_dump(exclude={"length", "path"}, exclude_defaults=True)
+def _log_settings(plan: Plan, experiment: str, settings: Settings, node: Node, problem: Problem) -> dict[str, Node]:
+    """Each `log` node, by a key that is the same only for the same log (seed aside)."""
+    length, path, by = settings.log.length, settings.log.path, settings.log.by
+    options = settings.log.model_dump(exclude={"length", "path", "by"}, exclude_defaults=True)
     if isinstance(problem, Simulated):
-        if path is not None or options:
+        if path is not None or by or options:
             raise InputError("this problem simulates its own log; for a file, use +exp=logged log.path=FILE")
         if length is None:
             raise InputError("log.length has no value; give the number of transitions to simulate")
         relevant = {key: value for key, value in node.items() if key not in problem.unrelated_to_log}
-        return {"length": length}, canonical([relevant, length])
+        return {canonical([relevant, length]): {"length": length}}
     if path is None:
         raise InputError("this experiment needs a log; add log.path=FILE")
     options |= settings.log.implied_by(node.get("gamma"))
-    file = Path(path).expanduser().resolve()
-    source = {"length": length, "path": str(file), **options}
-    if (key := canonical(source)) not in plan.files:
-        log = read_log(file, **options)
-        if length is not None and length > len(log):
-            raise InputError(f"log.length is {length}, but {path} has {len(log)} transitions; lower it or leave it out")
-        log = log.head(length or len(log))
-        plan.files[key] = log, log.digest()
-        plan.experiments[experiment].notes += [f"{file.name}: {line}" for line in reading_lines(log)]
-    log, digest = plan.files[key]
-    problem.task_for(log)
-    return source | {"digest": digest}, digest
+    if (key := canonical([path, by, length, options])) not in plan.files:
+        plan.files[key] = read_logs(path, by, length, options)
+        plan.experiments[experiment].notes += _reading_notes(plan.files[key])
+    nodes = {}
+    for each in plan.files[key]:
+        plan.logs[each.digest] = each.content
+        named = {"name": each.name} if each.name else {}
+        node = {"length": length, "path": str(each.file), **options, "digest": each.digest} | named
+        nodes[f"{each.digest} {each.name}".strip()] = node
+    if all(_fault(each.content, problem) for each in plan.files[key]):
+        first = plan.files[key][0]
+        raise InputError(f"{first.name}: {_fault(first.content, problem)}".removeprefix(": "))
+    return nodes
+
+
+def _fault(log: Log | InputError, problem: Problem) -> InputError | None:
+    if isinstance(log, InputError):
+        return log
+    try:
+        problem.task_for(log)
+    except InputError as error:
+        return error
+    return None
+
+
+def _reading_notes(logs: list[FileLog]) -> list[str]:
+    """What holds for several logs alike is said once."""
+    said: dict[str, list[str]] = {}
+    for each in logs:
+        for line in reading_lines(each.content) if isinstance(each.content, Log) else ():
+            said.setdefault(line, []).append(each.name or each.file.name)
+    return [
+        f"{'Each log' if len(names) == len(logs) > 1 else ', '.join(names)}: {line}" for line, names in said.items()
+    ]
 
 
 def _algo(settings: Settings, name: str) -> Node:

@@ -10,10 +10,11 @@ from typing import Any
 from omegaconf import OmegaConf
 
 from offce.common.errors import InputError
-from sweeps.compose import Composed, Config, Grid, one_line_errors
+from sweeps.compose import Composed, Config, one_line_errors
+from sweeps.overrides import Grid
 from sweeps.settings import Settings
 
-NOT_SWEPT = ("out", "ray", "grid", "tune", "include", "report", "dry_run", "time_limit", "measure_memory")
+NOT_SWEPT = ("out", "ray", "grid", "tune", "include", "report", "dry_run", "keep_stale", "time_limit", "measure_memory")
 
 
 @dataclass(frozen=True)

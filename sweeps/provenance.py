@@ -9,8 +9,9 @@ from pathlib import Path
 from typing import Any
 
 import offce
-from analysis.records import Sweep
+from analysis.records import Folder, Sweep
 from sweeps.plan import Plan
+from sweeps.user_code import fingerprints, names_in
 
 PACKAGES = ("numpy", "scipy", "numba", "pandas", "ray", "hydra-core")
 
@@ -21,7 +22,7 @@ def resolved_config(plan: Plan) -> dict[str, Any]:
     return {"experiments": plan.configs} if others else first
 
 
-def describe_sweep(plan: Plan, arguments: Sequence[str]) -> Sweep:
+def describe_sweep(plan: Plan, arguments: Sequence[str], code: dict[str, str]) -> Sweep:
     versions = {"offce": offce.__version__, "python": platform.python_version(), "platform": platform.platform()}
     return Sweep(
         started=datetime.now(UTC).isoformat(timespec="seconds"),
@@ -31,7 +32,21 @@ def describe_sweep(plan: Plan, arguments: Sequence[str]) -> Sweep:
         config=resolved_config(plan),
         experiments=plan.experiments,
         plan=list(plan.cells.values()),
+        code=code,
     )
+
+
+def code_of(plan: Plan) -> dict[str, str]:
+    return fingerprints({name for cell in plan.cells.values() for name in names_in(cell.settings)})
+
+
+def stale_runs(folder: Folder, code: dict[str, str]) -> tuple[set[str], list[str]]:
+    """The folder's runs that used code which has since changed, and that code's names."""
+    sweeps = folder.sweeps() if code else []
+    before = {name: mark for sweep in sweeps for name, mark in sweep.code.items()}
+    changed = {name for name in code if before.get(name, code[name]) != code[name]}
+    cells = [cell for sweep in sweeps for cell in sweep.plan if changed and names_in(cell.settings) & changed]
+    return {run_id for cell in cells for run_id in cell.run_ids.values()} & folder.stored_ids(), sorted(changed)
 
 
 def _git_commit() -> str | None:

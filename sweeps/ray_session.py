@@ -8,11 +8,14 @@ import sys
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from tempfile import TemporaryDirectory
+from tempfile import TemporaryDirectory, gettempdir
 from typing import Any
+from unittest.mock import patch
 
 from offce.common.errors import InputError
+from offce.common.files import write_whole
 from sweeps.settings import RaySettings
+from sweeps.tasks import REAL_HOME
 
 QUIET = {
     "RAY_USAGE_STATS_ENABLED": "0",
@@ -22,49 +25,60 @@ QUIET = {
 # Binds 127.0.0.1 instead of finding an address through a public DNS server. It also forbids other nodes to join.
 LOOPBACK = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
 OPTIONS: dict[str, Any] = {"logging_level": logging.ERROR, "log_to_driver": False}
+LONGEST_TEMPORARY = 34  # bytes: Ray puts sockets 68 deeper, and a socket's path has at most 103 on macOS
+# The autoscaler, the dashboard's server and the relay of logs. They take seconds to start, and a sweep uses none.
+UNNEEDED = "start_monitor", "start_api_server", "start_log_monitor"
 
 
 @contextmanager
 def ray_session(settings: RaySettings) -> Iterator[None]:
-    """Ray reads some of its settings on import, so nothing may import it before this."""
     if settings.mode == "cluster" and "ray" in sys.modules and sys.modules["ray"].is_initialized():
         yield  # the caller's own session, which is theirs to end
         return
     with ExitStack() as stack:
-        stack.enter_context(_environment(QUIET | (LOOPBACK if settings.mode == "local" else {})))
+        stack.enter_context(_environment(QUIET))
         import ray
+        from ray._raylet import AuthenticationTokenLoader  # type: ignore[attr-defined]
 
         if ray.is_initialized():
             raise InputError("Ray is already running in this process; add ray=cluster to use it")
+        # Ray keeps the first token that a process reads, and each session has its own.
+        (forget_token := AuthenticationTokenLoader.instance().reset_cache)()
+        stack.callback(forget_token)
         home = Path(stack.enter_context(TemporaryDirectory(prefix="offce-ray-")))
+        if settings.mode == "local":
+            stack.enter_context(patch("ray._private.ray_constants.ENABLE_RAY_CLUSTER", False))
+            stack.enter_context(_environment(LOOPBACK | {"RAY_AUTH_TOKEN": secrets.token_hex(32)}))
         stack.callback(ray.shutdown)
         if settings.mode == "local":
-            _start_local(settings.workers, home, stack)
+            _start_local(settings.workers, home)
         else:
             _join(settings.address or "auto")
         yield
 
 
-def _start_local(workers: int | None, home: Path, stack: ExitStack) -> None:
+def _start_local(workers: int | None, home: Path) -> None:
     import ray
-    from ray._private import ray_constants
+    from ray._private.node import Node
 
-    if ray_constants.ENABLE_RAY_CLUSTER:
-        raise InputError(
-            "Ray was imported before offce could confine it to this machine; "
-            "set RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER=0 first, or add ray=off"
-        )
     # No setting stops Ray's probe of cloud metadata addresses, but this file in its home folder does.
-    (home / "ray_bootstrap_config.yaml").write_text("{}\n")
+    write_whole(home / "ray_bootstrap_config.yaml", "{}\n")
+    temporary = os.environ.get("RAY_TMPDIR") or gettempdir()
     private = {
         "HOME": str(home),
+        REAL_HOME: str(Path.home()),
         "PYTHONUSERBASE": site.getuserbase(),
         "XDG_CACHE_HOME": os.environ.get("XDG_CACHE_HOME", str(Path.home() / ".cache")),
         "PYTHONPATH": os.pathsep.join(str(Path(entry).resolve()) for entry in sys.path),
-        "RAY_AUTH_TOKEN": _TOKEN,
+        "RAY_TMPDIR": temporary if len(os.fsencode(Path(temporary).absolute())) <= LONGEST_TEMPORARY else "/tmp",
     }
-    stack.enter_context(_environment(private))
-    ray.init(address="local", num_cpus=workers, include_dashboard=False, **OPTIONS)
+    skipped: dict[str, Any] = dict.fromkeys(UNNEEDED, lambda *_, **__: None)
+    with _environment(private), patch.multiple(Node, create=True, **skipped):
+        try:
+            ray.init(address="local", num_cpus=workers, include_dashboard=False, **OPTIONS)
+        except (OSError, ValueError, RuntimeError) as error:
+            cause = " ".join(str(error).split())[:200]
+            raise InputError(f"cannot start Ray ({cause}); put that right, or add ray=off") from None
 
 
 def _join(address: str) -> None:
@@ -89,6 +103,3 @@ def _environment(changes: Mapping[str, str]) -> Iterator[None]:
                 os.environ.pop(name, None)
             else:
                 os.environ[name] = value
-
-
-_TOKEN = secrets.token_hex(32)  # Ray keeps the first token that a process reads, so every session here shares one

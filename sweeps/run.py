@@ -1,6 +1,7 @@
 """python -m sweeps.run +exp=NAME [key=value ...], and `sweep`, the same from Python."""
 
 import argparse
+import gc
 import sys
 import textwrap
 from collections.abc import Sequence
@@ -23,7 +24,7 @@ common keys:
   algos=[offce,spsa]      from {algos}
   budget=N                evaluations in each run
   log.length=N            transitions in the log
-  log.path=FILE           your own log, with +exp=logged
+  log.path=FILE           your own log, with +exp=logged; or many, as 'sites/*.csv' or with log.by=COLUMN
   problem.gamma=G         any key that --cfg shows can be set like this
   grid.KEY=[A,B]          run every listed value of a key
   tune.grid.KEY=[A,B]     report only a method's best value, found on other seeds
@@ -52,7 +53,8 @@ def main(arguments: Sequence[str]) -> int:
     from sweeps.sweep import carry_out, print_plan
 
     if given.cfg:
-        print(yaml.safe_dump(resolved_config(plan), sort_keys=False, allow_unicode=True), end="")
+        unicode = "utf" in (sys.stdout.encoding or "utf-8").lower()
+        print(yaml.safe_dump(resolved_config(plan), sort_keys=False, allow_unicode=unicode), end="")
     elif given.dry_run or plan.settings.dry_run:
         print_plan(plan)
     else:
@@ -84,4 +86,7 @@ def _parser() -> argparse.ArgumentParser:
 
 
 if __name__ == "__main__":
-    sys.exit(exit_status(lambda: main(sys.argv[1:])))
+    gc.set_threshold(100_000)  # imports and records make many objects and little garbage
+    status = exit_status(lambda: main(sys.argv[1:]))
+    gc.freeze()
+    sys.exit(status)

@@ -33,6 +33,7 @@ class _Section(BaseModel):
 class LogSettings(_Section, ReadOptions):
     length: Annotated[Count, Field(le=MAX_LOG_LENGTH)] | None
     path: Text | None
+    by: Text | None = None
 
 
 class RaySettings(_Section):
@@ -83,6 +84,7 @@ class Settings(Seeds):
     time_limit: Annotated[Positive, Field(le=1e8)] | None
     measure_memory: bool
     dry_run: bool
+    keep_stale: bool
     include: Names
     report: ReportSettings
     ray: RaySettings

@@ -12,14 +12,14 @@ from rich.progress import MofNCompleteColumn, Progress, TimeElapsedColumn
 from threadpoolctl import threadpool_limits
 
 from analysis.console import plain_console, print_summary
-from analysis.records import Folder
+from analysis.records import Finished, Folder
 from analysis.report import rebuild, rebuild_tables
 from analysis.results import Results, grid_point, load
 from offce.common.errors import InputError, printable
 from sweeps.execute import execute
 from sweeps.plan import Plan, make_plan
-from sweeps.provenance import describe_sweep
-from sweeps.worker import Finished, Run
+from sweeps.provenance import code_of, describe_sweep, stale_runs
+from sweeps.worker import Run
 
 TUNING = "tuning"  # a results folder inside the sweep's own, so that no table mixes the two kinds of seed
 SHOWN_REPEATS = 3  # of the very same error
@@ -65,7 +65,11 @@ def print_plan(plan: Plan) -> None:
 
 
 def _done(plan: Plan, path: Path | None) -> set[str]:
-    return {run.run_id for run in plan.runs if path and Folder(path).is_done(run.run_id)}
+    if path is None:
+        return set()
+    folder = Folder(path)
+    stored = folder.stored_ids() - (set() if plan.settings.keep_stale else stale_runs(folder, code_of(plan))[0])
+    return {run.run_id for run in plan.runs if run.run_id in stored and folder.is_done(run.run_id)}
 
 
 def _progress(plan: Plan, done: set[str]) -> str:
@@ -95,9 +99,14 @@ def _with_best_settings(plan: Plan, trials: Results) -> Plan:
 
 
 def _do_missing_runs(plan: Plan, arguments: Sequence[str], folder: Folder, console: Console) -> None:
+    stale, changed = stale_runs(folder, code := code_of(plan))
+    if stale:
+        since = f"The code of {', '.join(changed)} has changed since {len(stale):,} runs were made"
+        fate = "are kept, as asked" if plan.settings.keep_stale else f"were moved to {folder.set_aside(stale)}"
+        console.print(f"{since}; they {fate}.")
     done = _done(plan, folder.path)
     groups = [[run for run in runs if run.run_id not in done] for runs in plan.runs_by_log.values()]
-    folder.write_sweep(describe_sweep(plan, arguments))
+    folder.write_sweep(describe_sweep(plan, arguments, code))
     console.print(f"Runs in {folder.path}: {len(done):,} already done, {plan.size - len(done):,} to do")
     _run_with_progress(plan, [runs for runs in groups if runs], folder, console)
 
@@ -108,16 +117,16 @@ def _run_with_progress(plan: Plan, groups: list[list[Run]], folder: Folder, cons
     with Progress(*columns, console=console, disable=not groups, refresh_per_second=4) as progress:
         bar = progress.add_task("Runs", total=sum(map(len, groups)))
 
-        def keep(finished: Finished) -> None:
-            folder.write_run(*finished)
-            progress.advance(bar)
-            if (record := finished[0]).status == "failed":
-                errors[record.error] += 1
-                if errors[record.error] <= SHOWN_REPEATS:
-                    console.print(printable(f"{record.run_id} failed: {record.error}"), style="red")
+        def keep(finished: Sequence[Finished]) -> None:
+            folder.write_runs(finished)
+            progress.advance(bar, len(finished))
+            for run in (run for run in finished if run.error is not None):
+                errors[run.error] += 1
+                if errors[run.error] <= SHOWN_REPEATS:
+                    console.print(printable(f"{run.run_id} failed: {run.error}"), style="red")
 
         with threadpool_limits(1):  # a sum split over threads rounds differently
-            execute(groups, plan.log_of, keep, plan.settings.ray)
+            execute(groups, plan.file_log, keep, console.print, plan.settings.ray)
 
 
 def _out(plan: Plan) -> Path | None:

@@ -14,7 +14,7 @@ from analysis.summary import LABELS
 from analysis.tables import cell_text
 from offce.common.errors import InputError
 from offce.problems.base import Problem, Simulated
-from sweeps.compose import refuse_if_too_many
+from sweeps.overrides import refuse_if_too_many
 from sweeps.points import Point, combinations
 
 

@@ -1,21 +1,16 @@
 """One run, from its settings and its log to its record. It is the same code on Ray and off."""
 
 import json
-import signal
-import threading
 import traceback
 import tracemalloc
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import groupby
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 import offce
-from analysis.records import Record, RunSpec
+from analysis.records import Finished, Record, RunSpec
 from offce.baselines.simulated import Simulator, SimulatorLearner
 from offce.common.errors import InputError
 from offce.fitting.found import Found
@@ -28,6 +23,7 @@ from offce.task import Task
 from offce.verdicts.halves import cross_fitted
 from offce.verdicts.verdict import CONFIDENCE
 from sweeps.targets import build, canonical
+from sweeps.time_limit import OutOfTime, time_limit
 
 LEARNERS = (Learner, SimulatorLearner)
 LOG_STREAM = 0
@@ -37,8 +33,6 @@ NOT_FINITE = {
     "true_objective": "No true objective: L is not finite at this policy's true values.",
 }
 
-Finished = tuple[Record, str | None]  # with the text of the policy file
-
 
 @dataclass(frozen=True, slots=True)
 class Run:
@@ -47,26 +41,42 @@ class Run:
     seed: int
     time_limit: float | None = None
 
+    @property
+    def on_file(self) -> bool:
+        """Whether its log is read, and not simulated."""
+        return "digest" in self.spec.settings["log"]
 
-class _OutOfTime(BaseException):
-    """Not an Exception, so that no handler inside the run can swallow it."""
+
+class Fault(NamedTuple):
+    error: str
+    trace: str | None = None
 
 
-def perform(run: Run, log: Log) -> Finished:
-    """A failure comes back as a record, not as an exception."""
+def simulated_log(run: Run) -> Log | Fault:
     try:
-        with _time_limit(run.time_limit):
-            return _perform(run, log)
-    except _OutOfTime:
-        return failure(
-            run, f"stopped at the time limit of {run.time_limit:g} s; raise time_limit", traceback.format_exc()
-        )
+        problem = problem_of(canonical(run.spec.settings["problem"]))
+        assert isinstance(problem, Simulated)
+        return problem.record(run.spec.settings["log"]["length"], np.random.default_rng([run.seed, LOG_STREAM]))
     except (Exception, SystemExit) as error:
-        return failure(run, error_line(error), traceback.format_exc())
+        return Fault(f"making its log failed: {error_line(error)}", traceback.format_exc())
 
 
-def failure(run: Run, error: str, trace: str | None) -> Finished:
-    return _record(run, status="failed", error=error, traceback=trace), None
+def perform(run: Run, log: Log | Fault, expendable: bool = False) -> Finished:
+    """A failure comes back as a record, not as an exception. An `expendable` process may end at the time limit."""
+    if isinstance(log, Fault):
+        return failure(run, log)
+    try:
+        with time_limit(run.time_limit, expendable):
+            return _perform(run, log)
+    except OutOfTime:
+        why = f"stopped at the time limit of {run.time_limit:g} s; raise time_limit"
+        return failure(run, Fault(why, traceback.format_exc()))
+    except (Exception, SystemExit) as error:
+        return failure(run, Fault(error_line(error), traceback.format_exc()))
+
+
+def failure(run: Run, fault: Fault) -> Finished:
+    return Finished.of(_record(run, status="failed", error=fault.error, traceback=fault.trace), None)
 
 
 def error_line(error: BaseException) -> str:
@@ -114,10 +124,12 @@ def _perform(run: Run, log: Log) -> Finished:
     judged: dict[str, Any] = {}
     if run.spec.settings.get("verdict"):
         rng = np.random.default_rng([run.seed, VERDICT_STREAM])
+        # Bonferroni's rule: the risk of a false verdict is shared among the logs that were tried.
+        confidence = 1 - (1 - CONFIDENCE) / tried if (tried := run.spec.settings.get("logs_tried")) else CONFIDENCE
         if isinstance(outcome, Found):
-            verdict = outcome.judge(CONFIDENCE)
+            verdict = outcome.judge(confidence)
         else:
-            verdict = cross_fitted(task, log, build(run.spec.settings["algo"]), outcome, rng, CONFIDENCE)
+            verdict = cross_fitted(task, log, build(run.spec.settings["algo"]), outcome, rng, confidence)
         judged = {"verdict": verdict.verdict, "reasons": verdict.reasons}
         gain = verdict.estimate - verdict.behaviour_estimate
         figures |= {"gain_lower_bound": verdict.gain_lower_bound, "held_out_gain": gain}
@@ -129,16 +141,20 @@ def _perform(run: Run, log: Log) -> Finished:
     results = {"w": answer.policy.w.tolist(), "figures": figures, "curve": curve, "profiles": profiles}
     ending = {"status": "ok", "stop_reason": outcome.stop_reason, "note": note.strip() or None, "has_policy": stored}
     record = _record(run, **ending, **results, **judged)
-    return record, policy_json(answer.policy) if stored else None
+    return Finished.of(record, policy_json(answer.policy) if stored else None)
 
 
 def _truths(problem: Simulated, outcome: Outcome) -> list[Truth]:
-    """A search often stands still between points of its curve, and a true score can take many rollouts."""
-    truths = []
-    for _, run in groupby((point.policy for point in outcome.curve), lambda p: (id(p.policy_class), p.w.tobytes())):
-        policies = list(run)
-        truths += [problem.truth(policies[0])] * len(policies)
-    return truths
+    """A true score can take many rollouts. A search often starts at the behaviour policy, and often stands still."""
+    known: dict[Any, Truth] = {}
+    if isinstance(problem, Benchmark):
+        known[id(problem.task.policy_class), problem.task.behaviour.tobytes(), None] = problem.behaviour_truth
+    policies = [point.policy for point in outcome.curve]
+    keys = [(id(policy.policy_class), policy.w.tobytes(), policy.lags and id(policy.lags)) for policy in policies]
+    for key, policy in zip(keys, policies, strict=True):
+        if key not in known:
+            known[key] = problem.truth(policy)
+    return [known[key] for key in keys]
 
 
 def _learn(run: Run, problem: Problem, task: Task, log: Log) -> tuple[Outcome, int]:
@@ -163,23 +179,3 @@ def _peak_memory(run: Run, problem: Problem, task: Task, log: Log) -> float:
 
 def _record(run: Run, **fields: Any) -> Record:
     return Record(**dict(run.spec), run_id=run.run_id, seed=run.seed, offce_version=offce.__version__, **fields)
-
-
-@contextmanager
-def _time_limit(seconds: float | None) -> Iterator[None]:
-    if seconds is None:
-        yield
-        return
-    if not hasattr(signal, "SIGALRM") or threading.current_thread() is not threading.main_thread():
-        raise InputError("time_limit needs the main thread of a Linux or macOS process; leave it out")
-
-    def expire(*_: object) -> None:
-        raise _OutOfTime
-
-    previous = signal.signal(signal.SIGALRM, expire)
-    signal.setitimer(signal.ITIMER_REAL, seconds, 1.0)  # repeats, in case one lands where exceptions are ignored
-    try:
-        yield
-    finally:
-        signal.setitimer(signal.ITIMER_REAL, 0)
-        signal.signal(signal.SIGALRM, previous)

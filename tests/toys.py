@@ -73,6 +73,41 @@ class Probe(Learner):
         return Outcome([Point(1, 0.0, policy, float(log.rewards.mean()))], "budget")
 
 
+class Homely(Learner):
+    """Leaves a file in its home folder."""
+
+    def learn(self, task, log, rng):
+        (Path.home() / "was-here").touch()
+        return Probe().learn(task, log, rng)
+
+
+class Fickle(Learner):
+    """Takes no time, except that it kills its worker if its `place` is 13."""
+
+    def __init__(self, place: int = 0):
+        self.place = place
+
+    def learn(self, task, log, rng):
+        return Probe(die=self.place == 13).learn(task, log, rng)
+
+
+class Compiling(Learner):
+    """Spends `seconds` inside Numba's compiler."""
+
+    def __init__(self, seconds: float = 0.0):
+        self.seconds = seconds
+
+    def learn(self, task, log, rng):
+        import numba.extending
+
+        def slow():
+            pass
+
+        numba.extending.overload(slow)(lambda: time.sleep(self.seconds) or (lambda: 1))
+        assert numba.njit(lambda: slow())() == 1
+        return Probe().learn(task, log, rng)
+
+
 class Dial(Learner):
     """Goes with the log odds `lean`, times noise that the seed decides. Its estimate favours a low lean."""
 

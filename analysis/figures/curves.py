@@ -52,10 +52,8 @@ def draw_mean(axes: Axes, curves: pd.DataFrame, x: str, y: str, every_x: pd.Seri
     if not (every_x > 0).any():
         return
     places = np.geomspace(every_x[every_x > 0].min(), every_x.max(), SAMPLES)
-    held = pd.DataFrame(
-        run[y].to_numpy()[np.maximum(np.searchsorted(run[x].to_numpy(), places, side="right") - 1, 0)]
-        for _, run in curves.groupby("run_id")
-    )
+    xs, ys, runs = curves[x].to_numpy(), curves[y].to_numpy(), curves.groupby("run_id").indices.values()
+    held = pd.DataFrame(np.array([ys[rows[(xs[rows].searchsorted(places, "right") - 1).clip(0)]] for rows in runs]))
     with np.errstate(all="ignore"):
         mean, half = held.mean(), half_width(held.std(), held.count())
     axes.plot(places, mean, markevery=[SAMPLES - 1], **line)

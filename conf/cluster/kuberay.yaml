@@ -9,6 +9,7 @@ spec:
   backoffLimit: 2 # a retry finds the finished runs on the volume, and does only the rest
   rayClusterSpec:
     rayVersion: "2.61.0"
+    authOptions: { mode: token } # KubeRay 1.5.1 or later then makes one token, and gives it to every pod
     headGroupSpec:
       rayStartParams: { num-cpus: "0", disable-usage-stats: "true" }
       template:

@@ -1,5 +1,5 @@
-# `ray up` on machines that you can reach by SSH, each with Python 3.11 to 3.13. Run it from the checkout.
-# Fill in the addresses and the user. docs/cluster.md has the steps.
+# `ray up` on machines that you can reach by SSH, all with the very same Python, from 3.11 to 3.13.
+# Run it from the checkout. Fill in the addresses, the user and the key. docs/cluster.md has the steps.
 cluster_name: offce
 auth_mode: token
 provider:
@@ -8,6 +8,7 @@ provider:
   worker_ips: [FIRST_WORKER_ADDRESS, SECOND_WORKER_ADDRESS]
 auth:
   ssh_user: USER
+  ssh_private_key: KEY_FILE # Ray copies it to the head, which starts the workers with it
 file_mounts:
   ~/offce: .
 rsync_exclude: [.venv, .git, results]

@@ -5,6 +5,7 @@ import sys
 from collections.abc import Callable, Iterable, Mapping
 from difflib import get_close_matches
 from importlib import import_module
+from io import TextIOWrapper
 from typing import Any
 
 import numpy as np
@@ -55,6 +56,8 @@ def printable(text: str) -> str:
 
 def exit_status(command: Callable[[], int]) -> int:
     """Run a command so that bad input (2), Ctrl-C (130) and a closed pipe (141) end it without a traceback."""
+    if isinstance(sys.stdout, TextIOWrapper):  # a terminal may lack some signs, such as Greek letters
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         status = command()
         sys.stdout.flush()

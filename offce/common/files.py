@@ -4,6 +4,8 @@ import json
 import math
 import os
 import re
+import threading
+from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -19,16 +21,25 @@ SIGNED_AMOUNT = re.compile(
 
 
 def write_whole(path: Path, content: str | bytes) -> None:
-    draft = path.with_name(f".{path.name}.{os.getpid()}.tmp")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        draft.write_bytes(content.encode(errors="backslashreplace") if isinstance(content, str) else content)
-        draft.replace(path)
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror}; put that right and run the command again") from None
-    finally:
-        with suppress(OSError):
-            draft.unlink()
+    write_files(path.parent, {path.name: content})
+
+
+def write_files(folder: Path, contents: Mapping[str, str | bytes]) -> None:
+    """Each file is whole or absent, though not all need be there."""
+    draft = folder / f".{os.getpid()}-{threading.get_ident()}.tmp"
+    for place, (name, content) in enumerate(contents.items()):
+        try:
+            if not place:
+                folder.mkdir(parents=True, exist_ok=True)
+            draft.write_bytes(content.encode(errors="backslashreplace") if isinstance(content, str) else content)
+            os.replace(draft, f"{folder}/{name}")  # noqa: PTH105, since making a Path would double the time
+        except BaseException as error:
+            with suppress(OSError):
+                draft.unlink()
+            if not isinstance(error, OSError):
+                raise
+            fix = "put that right and run the command again"
+            raise InputError(f"cannot write {folder / name}: {error.strerror}; {fix}") from None
 
 
 def csv_text(table: Any) -> str:

@@ -13,7 +13,8 @@ from offce.common.errors import InputError
 from offce.common.types import Confidence, Natural, Probability
 from offce.fitting.effort import effort_for
 from offce.fitting.finding import is_modelled, sampled, with_history
-from offce.fitting.inputs import GAMMA, VERDICT_STREAM, Choice, Method, Request, as_log, checked_call
+from offce.fitting.inputs import GAMMA, VERDICT_STREAM, Choice, Method, Request, checked_call
+from offce.fitting.reading import as_log
 from offce.fitting.tasks import judging_task, refuse_unlearnable
 from offce.logs.labels import cells_of
 from offce.logs.log import Log

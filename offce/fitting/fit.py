@@ -20,9 +20,9 @@ from offce.fitting.inputs import (
     Method,
     PolicyChoice,
     Request,
-    as_log,
     checked_call,
 )
+from offce.fitting.reading import as_log
 from offce.logs.log import Log
 from offce.policies.file import Origin
 from offce.policies.for_log import numeric_columns

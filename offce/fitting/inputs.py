@@ -1,4 +1,4 @@
-"""Checking and reading what a user passes to `fit` and `evaluate`."""
+"""Checking what a user passes to `fit` and `evaluate`."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,20 +9,14 @@ from annotated_types import Ge, Le
 from pydantic import ConfigDict, ValidationError, validate_call
 from threadpoolctl import threadpool_limits
 
-from offce.common.categories import NO_STATE
 from offce.common.errors import InputError, wrong_value
 from offce.estimate import automatic
 from offce.estimate.state_value import Weighting
 from offce.fitting.effort import EffortName
 from offce.learn import PolicySearch
-from offce.logs.log import Log
-from offce.logs.options import ReadOptions
-from offce.logs.read import log_of
 from offce.policies.for_log import Kind
 from offce.policies.lags import MOST_STEPS
-from offce.policies.policy import Policy
 from offce.search.cross_entropy import CrossEntropy
-from offce.tables.sources import load_table
 from offce.task import Objective, Performance
 from offce.verdicts.verdict import Result
 
@@ -93,33 +87,3 @@ def checked_call(function: Callable[Arguments, Result]) -> Callable[Arguments, R
             raise wrong_value(error.errors()[0]) from None
 
     return call
-
-
-def as_log(source: Any, columns: dict[str, Any], gamma: float, policy: Policy | None) -> Log:
-    """Read `source` unless it is a Log already. A `policy` supplies the columns that the user did not name."""
-    options = ReadOptions.checked(ReadOptions.implied_by(gamma) | columns)
-    if isinstance(source, Log):
-        if columns:
-            raise InputError(f"this log is already read, so pass {next(iter(columns))} to read_log instead")
-        return source
-    table = load_table(source, options)
-    if policy is None:
-        return log_of(table, options)
-    kind = policy.policy_class  # the policy knows its own columns
-    states = [name for place, name in enumerate(policy.state_names) if place not in kind.offer_columns]
-    if states == [NO_STATE]:
-        table.add(NO_STATE, 0.0)
-    for role, names in (("state", states), ("action", policy.action_names)):
-        if getattr(options, role) is None and names and all(table.find(name) for name in names):
-            setattr(options, role, list(names))
-    if options.available and not policy.available:
-        raise InputError("this policy was fitted without --available; leave that out, or fit again with it")
-    options.available = options.available or policy.available
-    mixed = () if policy.actions else kind.action_columns
-    options.action_kind = options.action_kind or ("labels" if policy.actions else None if any(mixed) else "continuous")
-    named = [
-        *zip(policy.state_names, policy.state_categories, strict=False),
-        *zip(policy.action_names, mixed, strict=False),
-    ]
-    options.categorical = options.categorical or [name for name, names in named if names and table.find(name)]
-    return log_of(table, options, policy.actions or ())

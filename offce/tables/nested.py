@@ -12,7 +12,7 @@ from offce.common.errors import InputError
 from offce.tables.cells import refuse_rows
 
 MAX_DEPTH, MAX_ENTRIES = 20, 1000
-CONTAINER = dict | list | tuple | np.ndarray
+CONTAINER = dict, list, tuple, np.ndarray
 PACKED = re.compile(r"(BCJNGG|gA[JMSW])[A-Za-z0-9+/=]{40,}")  # base64 of an LZ4 frame, or of a pickle
 WRAPPING = re.compile(
     r"\b(?:np\.|numpy\.)?(?:float|u?int|tensor|array|Array)\d*(?=\()|\b(?:dtype|device|shape)=[^)\]]*|\{\}"

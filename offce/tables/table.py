@@ -3,15 +3,17 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 from typing import Any
 
 import pandas as pd
 
-from offce.common.categories import key_of, loose_key
+from offce.common.categories import category_of, is_blank, key_of, loose_key, natural_order
 from offce.common.errors import InputError, suggest
 from offce.tables.asides import without_asides
+from offce.tables.cells import refuse_rows
 
 MAX_COLUMNS = 5000
 
@@ -84,6 +86,20 @@ class Table:
                 raise InputError(f"{flag}: there is no column {name!r}; {suggest(name, self.names[:40])}")
             chosen += found
         return list(dict.fromkeys(chosen))
+
+    def groups(self, name: str, flag: str) -> dict[str, "Table"]:
+        """A table for each value of a column, or of several. Their rows keep their numbers."""
+        columns = [self.frame[each] for each in self.select([name], flag)]
+        for column in columns:
+            refuse_rows(column, column.map(is_blank).to_numpy(bool), f"give every row its group for {flag}")
+        parts = {}
+        for key, rows in self.frame.groupby([column.map(category_of) for column in columns], sort=False, observed=True):
+            part = parts[" ".join(key)] = copy(self)
+            part.frame, part.rows, part.notes, part.doubts = rows, len(rows), [*self.notes], dict(self.doubts)
+            part._by_key, part._loose = dict(self._by_key), dict(self._loose)
+        if not parts:
+            raise InputError("the log has a header but no rows; add a row for each step")
+        return {key: parts[key] for key in sorted(parts, key=natural_order)}
 
     def _unrepeated(self, names: list[str]) -> list[str]:
         for name in names:

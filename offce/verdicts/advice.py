@@ -1,7 +1,7 @@
 """What would help where a log does not prove a gain: more rows, or actions that it hardly tried."""
 
 import numpy as np
-from scipy import stats
+from scipy import special
 
 from offce.common.types import Floats
 from offce.logs.labels import expanded_names, label_text
@@ -25,8 +25,8 @@ def more_rows(log: Log, gain: Gain, confidence: float) -> str:
     if gain.size <= 0:
         return "The unseen rows show no gain, so more rows of the same kind are unlikely to prove one."
     samples = figures.get("matching_samples", figures.get("effective_samples", np.inf))
-    margins = stats.norm.ppf(confidence) * np.linspace(0.1, 1, 91)  # in standard errors
-    borne = [margin for margin in margins if gain.bound(float(stats.norm.cdf(margin))) > 0]
+    margins = special.ndtri(confidence) * np.linspace(0.1, 1, 91)  # in standard errors
+    borne = [margin for margin in margins if gain.bound(float(special.ndtr(margin))) > 0]
     by_chance = (margins[-1] / max(borne)) ** 2 if borne else np.inf
     if not 1 <= (times := max(by_chance, FEWEST_TO_PROVE / max(samples, 1e-9))) < HOPELESS:
         return "More rows of the same kind are unlikely to prove this gain; log actions nearer to the policy's."

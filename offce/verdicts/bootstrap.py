@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import sparse, stats
+from scipy import sparse, special
 from scipy.sparse.linalg import splu
 
 from offce.common.types import Floats, Ints
@@ -69,5 +69,5 @@ class Resamples:
         """The lower of the percentile bound and Student's, from a statistic on the log and on each resample."""
         blocks = len(self.counts)
         error = max(float(draws[1:].std()) * np.sqrt(blocks / (blocks - 1)), least_error)
-        student = draws[0] - stats.t.ppf(confidence, blocks - 1) * error
+        student = draws[0] - special.stdtrit(blocks - 1, confidence) * error
         return float(min(np.quantile(draws[1:], 1 - confidence), student))

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 from numpy.random import Generator
-from scipy import stats
+from scipy import special
 
 from offce.estimate.guards import value_range
 from offce.logs.log import Log
@@ -121,7 +121,7 @@ def gain_by_features(
             shown = sum(gains) > min(LEANING + odds(narrowness), 2 * FAVOUR) * math.hypot(*errors)
             if shown and estimate - behaviour > -RULED_OUT * error:
                 return True
-        sure, leaning = (bounds(stats.norm.cdf(least + 2 * wariness(narrowness))) for least in (FAVOUR, LEANING))
+        sure, leaning = (bounds(special.ndtr(least + 2 * wariness(narrowness))) for least in (FAVOUR, LEANING))
         credit = 0.0 if own_gain is None else max(own_gain - whole.estimate + whole.behaviour_estimate, 0.0)
         return not faults and samples >= FEWEST_TO_FAVOUR and min(max(sure[:2]), *leaning) + credit > held_back
 

@@ -3,7 +3,7 @@
 from dataclasses import fields
 
 import numpy as np
-from scipy import stats
+from scipy import special
 
 from offce.verdicts.doubly_robust import Corrected
 from offce.verdicts.gain import (
@@ -40,7 +40,7 @@ def gain_by_model(parts: list[Corrected], fixedness: float) -> Gain:
 
     def bound(confidence: float) -> float:
         """Where the log does not reach, the policy is taken to gain nothing, and to lose what the models dispute."""
-        margin = stats.t.ppf(confidence, found.blocks * len(parts) - 1)
+        margin = special.stdtrit(found.blocks * len(parts) - 1, confidence)
         margin += max(-found.skew, 0.0) * (2 * margin**2 + 1) / 6  # Johnson's correction, for a few large losses
         least = gain - held_back - margin * error
         return float(min(least, covered * least) - (1 - covered) * DISAGREEMENTS * found.disagreement)

@@ -7,9 +7,9 @@ nothing to the errors of other rows.
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
-from scipy.signal import lfilter
 
 from offce.common.types import Floats
+from offce.verdicts.fading import fading_sums
 
 NEAR, FAR = 9, 30  # rows
 FADING = 2.0  # such a cause changes even over those rows, so they show only a part of it
@@ -21,5 +21,5 @@ def drift_bias(tilts: Floats, errors: Floats, history: int = 0) -> float:
     near_tilts, near_errors = (each - uniform_filter1d(each, NEAR) for each in (tilts, errors))
     slope = near_tilts @ near_errors / (near_tilts @ near_tilts or 1.0)
     lost_among_neighbours = np.mean(tilts * (errors - slope * tilts))
-    foretold_by_the_past = np.mean(tilts * lfilter([0, 1 / FAR], [1, 1 / FAR - 1], errors))
+    foretold_by_the_past = np.mean(tilts * fading_sums(np.append(0.0, errors[:-1]) / FAR, 1 - 1 / FAR))
     return float(max(lost_among_neighbours, FADING * (history + 1) * foretold_by_the_past))

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from scipy import stats
+from scipy import special
 
 from offce.logs.log import Log
 from offce.verdicts.gain import Gain
@@ -79,6 +79,6 @@ def effect_of(log: Log, gamma: float, plain: Gain, bound: float, confidence: flo
         policy=float(sign * (logged + gain)),
         gain=gain,
         low=bound / steps,
-        high=float(gain + stats.norm.ppf(confidence) * plain.error / steps),
+        high=float(gain + special.ndtri(confidence) * plain.error / steps),
         percent=float(100 * gain / abs(logged)) if clear and logged else np.nan,
     )

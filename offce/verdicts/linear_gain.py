@@ -13,7 +13,6 @@ from functools import partial
 
 import numpy as np
 from scipy import sparse
-from scipy.signal import lfilter
 
 from offce.common.types import Floats
 from offce.estimate.guards import TINY, value_range
@@ -26,6 +25,7 @@ from offce.task import Task
 from offce.verdicts.bootstrap import Matrix, Resamples
 from offce.verdicts.continuous_gain import HeldOutActionValue, Reading
 from offce.verdicts.drift import drift_bias
+from offce.verdicts.fading import fading_sums
 
 FALLBACK = 0.02  # of the behaviour policy is mixed in, so that a state with none of the policy's actions has a value
 HAND_BACK = np.array([0, 0.25, 1, 4])  # chances at each step, in units of one over the behaviour policy's horizon
@@ -145,7 +145,7 @@ def _matrix(feature_map: FeatureMap, states: Floats) -> Matrix:
 def _returns(log: Log, gamma: float, onward: Floats, rewards: Floats | None = None) -> Floats:
     """The discounted rewards to the end of each step's episode, where `onward` values stand in for what was cut off."""
     earned = (log.rewards if rewards is None else rewards) + gamma * onward * log.episode_ends
-    endless = np.append(lfilter([1.0], [1.0, -gamma], earned[::-1])[::-1], 0.0)
+    endless = np.append(fading_sums(earned[::-1], gamma)[::-1], 0.0)
     ends = np.flatnonzero(log.episode_ends)
     following = ends[np.searchsorted(ends, np.arange(len(log)))] + 1
     return np.asarray(endless[:-1] - gamma ** (following - np.arange(len(log))) * endless[following])

@@ -1,6 +1,7 @@
 """`offce act`: an action for each row of a table of states."""
 
 import sys
+from io import TextIOWrapper
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -67,7 +68,11 @@ def print_actions(policy: Policy, source: str, wanted: Wanted, options: ReadOpti
     for note in notes:
         print(printable(note), file=sys.stderr)
     text = csv_text(answer.reindex(range(table.rows)))
-    print("\n".join(map(printable, text.split("\n"))) if sys.stdout.isatty() else text, end="")
+    if sys.stdout.isatty():
+        text = "\n".join(map(printable, text.split("\n")))
+    elif isinstance(sys.stdout, TextIOWrapper):  # a file gets every label as it is
+        sys.stdout.reconfigure(encoding="utf-8", errors=sys.stdout.errors)
+    print(text, end="")
 
 
 def _acted(policy: Policy, states: Floats, rng: np.random.Generator | None) -> NDArray[Any]:

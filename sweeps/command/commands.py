@@ -145,5 +145,4 @@ def _summary_text(summary: dict[str, Any]) -> str:
 
 def _say(*lines: str) -> None:
     for line in lines:
-        encoding = sys.stdout.encoding or "utf-8"
-        print(printable(line).encode(encoding, "backslashreplace").decode(encoding))
+        print(printable(line))

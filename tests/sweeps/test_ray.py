@@ -9,6 +9,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+import yaml
 from conftest import ROOT, TOY, stored, wait_for
 
 from sweeps.run import sweep
@@ -111,6 +112,33 @@ def test_two_nodes_survive_the_death_of_a_worker_and_of_a_node(tmp_path, no_figu
     assert len(starts) > 40, "some run was cut off and started again"
     sweep(*arguments, "ray=off", f"out={tmp_path / 'off'}")
     pd.testing.assert_frame_equal(stored(tmp_path / "cluster"), stored(tmp_path / "off"))
+
+
+def test_short_runs_in_batches_with_a_fatal_one_a_long_tmpdir_and_the_users_home(launch, tmp_path, no_figures):
+    (long := tmp_path / ("long" * 30)).mkdir()
+    methods = "algos=[probe,home]", "algo.probe._target_=toys.Fickle", "algo.home._target_=toys.Homely"
+    arguments, places = (*TOY, *methods, "seeds=1"), list(range(300, 0, -1))
+    grid = f"grid.algo.probe.place={places}"
+    process = launch(*arguments, grid, "out=r", env={"TMPDIR": str(long), "HOME": str(tmp_path)})
+    assert "Traceback" not in process.communicate()[0] and (tmp_path / "was-here").exists()
+    runs = stored(tmp_path / "r")
+    assert runs[runs.status != "ok"]["algo.probe.place"].tolist() == [13]
+    off = sweep(*arguments, "algos=[probe]", grid.replace(" 13,", ""), "ray=off", f"out={tmp_path / 'off'}")
+    assert runs.set_index("run_id").w[off.runs.run_id].tolist() == off.runs.w.tolist()
+
+
+def test_a_local_sweep_and_then_one_on_a_cluster_that_has_no_cpus_at_first(tmp_path):
+    (tmp_path / "ray_bootstrap_config.yaml").write_text("{}")
+    environment = os.environ | {"HOME": str(tmp_path), "PYTHONPATH": os.pathsep.join([str(ROOT), *sys.path])}
+    line = [sys.executable, ROOT / "tests/late_worker.py", *TOY, "seeds=2"]
+    finished = subprocess.run(line, env=environment, cwd=tmp_path, capture_output=True, text=True, timeout=300)
+    assert finished.returncode == 0, finished.stdout + finished.stderr
+    pd.testing.assert_frame_equal(stored(tmp_path / "cluster"), stored(tmp_path / "local"))
+
+
+def test_the_kubernetes_job_asks_for_a_token():
+    job = yaml.safe_load((ROOT / "conf/cluster/kuberay.yaml").read_text())
+    assert job["spec"]["rayClusterSpec"]["authOptions"] == {"mode": "token"}
 
 
 def test_two_sweeps_aimed_at_one_folder_take_turns(launch, tmp_path):

@@ -94,6 +94,11 @@ def test_a_run_past_its_time_limit_fails_alone(command, tmp_path):
     assert "time limit of 2 s" in runs.error[1]
 
 
+def test_compiling_does_not_count_toward_the_time_limit(command):
+    slow = "algo.probe._target_=toys.Compiling", "algo.probe.seconds=2"
+    assert command(*OFF, "seeds=1", *slow, "time_limit=1")[0] == 0
+
+
 def test_sweeps_in_the_same_second_get_different_folders(command, tmp_path, monkeypatch):
     monkeypatch.setattr("sweeps.sweep.datetime", type("Clock", (), {"now": lambda: pd.Timestamp("2030-01-01")}))
     assert len({sweep(*TOY, "ray=off", "seeds=1").path for _ in range(3)}) == 3

@@ -1,0 +1,75 @@
+"""The logs that `log.path` and `log.by` stand for: one file's, each matching file's, or each group's of a column."""
+
+import glob
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass
+from hashlib import sha256
+from pathlib import Path
+from typing import Any
+
+from offce.common.categories import natural_order
+from offce.common.errors import InputError
+from offce.logs.log import Log
+from offce.logs.options import ReadOptions
+from offce.logs.read import log_of
+from offce.tables.sources import load_table
+
+MOST_LOGS = 2000
+
+
+@dataclass(frozen=True)
+class FileLog:
+    """`name` is empty for a log that stands alone. One among many may be an error, which fails only its own runs."""
+
+    file: Path
+    name: str
+    content: Log | InputError
+    digest: str
+
+
+def read_logs(path: str, by: str | None, length: int | None, given: dict[str, Any]) -> list[FileLog]:
+    options, logs = ReadOptions.checked(given), []
+    for file, file_name in _files(path).items():
+        for group, content in _contents(file, by, length, options):
+            name = " ".join(filter(None, [file_name, group]))
+            if isinstance(content, InputError) and not name:
+                raise content
+            digest = content.digest() if isinstance(content, Log) else sha256(ascii(content).encode()).hexdigest()
+            logs.append(FileLog(file, name, content, digest))
+            if len(logs) > MOST_LOGS:
+                raise InputError(f"log.path and log.by give over {MOST_LOGS:,} logs; choose fewer, or coarser groups")
+    return logs
+
+
+def _files(path: str) -> dict[Path, str]:
+    """With their names, if the path is a pattern."""
+    path = os.path.expanduser(path)  # noqa: PTH111
+    if Path(path).exists() or glob.escape(path) == path:
+        return {Path(path).resolve(): ""}
+    matches = [Path(match) for match in sorted(glob.glob(path, recursive=True), key=natural_order)]  # noqa: PTH207
+    if not matches:
+        raise InputError(f"no file matches {path}; check log.path")
+    shared = os.path.commonpath([match.absolute().parent for match in matches])
+    return {match.resolve(): match.absolute().relative_to(shared).as_posix() for match in matches}
+
+
+def _contents(
+    file: Path, by: str | None, length: int | None, options: ReadOptions
+) -> Iterator[tuple[str, Log | InputError]]:
+    try:
+        table = load_table(file, options)
+        tables = table.groups(by, "log.by") if by else {"": table}
+    except InputError as error:
+        yield "", error
+        return
+    for group, part in tables.items():
+        try:
+            log = log_of(part, options)
+            if length is not None and length > len(log):
+                fix = "lower it or leave it out"
+                raise InputError(f"log.length is {length}, but {group or file.name} has {len(log)} transitions; {fix}")
+        except InputError as error:
+            yield group, error
+        else:
+            yield group, log.head(length or len(log))

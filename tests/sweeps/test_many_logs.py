@@ -1,0 +1,49 @@
+"""+exp=logged over a pattern of files, or over the groups of a column."""
+
+import pandas as pd
+import pytest
+from conftest import stored
+from made_logs import machine
+
+import analysis
+
+pytestmark = pytest.mark.usefixtures("no_figures")
+LOGGED = "+exp=logged", "seeds=1", "problem.gamma=0.5", "ray=off"
+SITES = {"site2": machine(600, 0), "site10": machine(600, 1), "site11": machine(600, 2).assign(reward=[0, 1, 1] * 200)}
+
+
+def test_files_and_groups_give_the_same_fits_with_verdicts_that_allow_for_their_number(command, saved, tmp_path):
+    for name, log in SITES.items():
+        saved(log, f"sites/{name}.csv")
+    saved(pd.concat(log.assign(site=name) for name, log in SITES.items()).sort_index(kind="stable"))
+    status, out, _ = command(*LOGGED, "log.path=log.csv", "log.by=site", "out=groups")
+    assert status == 0 and "3 logs that were tried" in out and "2 of 3 logs in every run: site2, site10." in out
+    assert command(*LOGGED, "log.path=sites/*.csv", "out=files")[0] == 0
+    assert command(*LOGGED, "log.path=sites/site2.csv", "out=alone")[0] == 0
+    groups, files, alone = (stored(tmp_path / name) for name in ("groups", "files", "alone"))
+    assert files["log.name"].tolist() == [f"{name}.csv" for name in groups["log.name"]] == [f"{n}.csv" for n in SITES]
+    assert files[["w", "gain_lower_bound"]].equals(groups[["w", "gain_lower_bound"]])
+    assert alone.w[0] == files.w[0] and alone.gain_lower_bound[0] > files.gain_lower_bound[0]
+    assert "3 already done" in command(*LOGGED, "log.path=sites/*.csv", "out=files")[2]
+
+
+def test_a_log_that_cannot_be_read_fails_alone(command, saved, tmp_path):
+    saved(machine(300), "a.csv"), saved("no,log\n1,2\n", "b.csv"), saved("", "c.csv")
+    status, _, err = command(*LOGGED, "log.path=*.csv", "out=r")
+    assert status == 1 and "no column known as the state" in err and "it is empty" in err
+    assert analysis.load(tmp_path / "r").runs.status.tolist() == ["ok", "failed", "failed"]
+
+
+@pytest.mark.parametrize(
+    ("keys", "cause"),
+    [
+        (["log.path=x*.csv"], "no file matches x*.csv"),
+        (["log.path=log.csv", "log.by=sight"], "no column 'sight'"),
+        (["log.path=log.csv", "log.by=site"], "site in row 3 is empty"),
+        (["log.path=*.csv", "log.cost=loss"], "log.csv: --cost: there is no column"),
+    ],
+)
+def test_what_leaves_no_log_is_refused(command, saved, keys, cause):
+    saved(machine(4).assign(site=["a", "a", None, "b"]))
+    status, _, err = command(*LOGGED, *keys)
+    assert status == 2 and cause in err
