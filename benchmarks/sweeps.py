@@ -13,7 +13,6 @@ from offce.learn import Learner, Outcome, Point
 from offce.logs.log import Log
 from offce.task import Task
 
-START_UP_RUNS = 20
 TINY_RUNS = (
     *("problem=chain_walk", "problem.size=4", "problem.goals=[2]", "problem.bumps=1", "log.length=10"),
     *("algos=[idle]", "algo.idle._target_=benchmarks.sweeps.Idle", "algo.idle.copy=range(10)"),
@@ -50,12 +49,11 @@ def measure(*overrides: str) -> list[float]:
 
 
 def main() -> None:
-    sizes = {runs: measure(*TINY_RUNS, f"seeds={runs // 10}") for runs in (START_UP_RUNS, 1000, 10_000)}
     rows = []
-    for runs, (wall, cpu, memory, _) in sizes.items():
-        beyond = 1e3 * (np.array([wall, cpu]) - sizes[START_UP_RUNS][:2]) / max(runs - START_UP_RUNS, 1)
-        each = [f"{part:.1f} ms" if runs > START_UP_RUNS else "" for part in beyond]
-        rows.append([f"{runs:,}", f"{wall:.1f} s", f"{cpu:.1f} s", f"{memory:.0f} MB", *each])
-    print_table(["Empty runs", "Wall", "Driver CPU", "Driver memory", "Wall a run", "Driver CPU a run"], rows)
+    for runs in (20, 10_000, 100_000):
+        wall, cpu, memory, running = measure(*TINY_RUNS, f"seeds={runs // 10}")
+        rate = f"{runs / running:,.0f}" if runs > 20 else ""
+        rows.append([f"{runs:,}", f"{wall:.1f} s", f"{cpu:.1f} s", f"{memory:.0f} MB", rate])
+    print_table(["Empty runs", "Wall", "Driver's CPU", "Driver's memory", "Runs a second, once begun"], rows)
     one, two = (measure(*BUSY_RUNS, f"ray.workers={workers}")[3] for workers in (1, 2))
     print_table(["40 searches on 1 worker", "On 2", "Ratio"], [[f"{one:.1f} s", f"{two:.1f} s", f"{one / two:.2f}"]])

@@ -27,7 +27,7 @@ available_node_types:
       InstanceMarketOptions: { MarketType: spot }
 file_mounts:
   ~/offce: .
-rsync_exclude: [.venv, .git, results]
+rsync_exclude: [.venv, .git, build, results, ".*_cache", __pycache__]
 setup_commands:
   - pip install --quiet ~/'offce[cluster]'
 head_start_ray_commands:

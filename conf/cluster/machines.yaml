@@ -11,13 +11,16 @@ auth:
   ssh_private_key: KEY_FILE # Ray copies it to the head, which starts the workers with it
 file_mounts:
   ~/offce: .
-rsync_exclude: [.venv, .git, results]
+rsync_exclude: [.venv, .git, build, results, ".*_cache", __pycache__]
 setup_commands:
   - python3 -m venv ~/offce-env && ~/offce-env/bin/pip install --quiet ~/'offce[cluster]'
   - mkdir -p ~/.local/bin && ln -sf ~/offce-env/bin/ray ~/.local/bin/ray
 head_start_ray_commands:
   - ~/offce-env/bin/ray stop
-  - ~/offce-env/bin/ray start --head --port=6379 --disable-usage-stats --autoscaling-config=~/ray_bootstrap_config.yaml
+  # Ray's newer autoscaler counts the head as one of these workers, and never starts the last.
+  - >-
+    RAY_enable_autoscaler_v2=0 ~/offce-env/bin/ray start --head --port=6379 --disable-usage-stats
+    --autoscaling-config=~/ray_bootstrap_config.yaml
 worker_start_ray_commands:
   - ~/offce-env/bin/ray stop
   - ~/offce-env/bin/ray start --address=$RAY_HEAD_IP:6379

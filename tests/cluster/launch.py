@@ -38,7 +38,7 @@ def launch(folder):
     os.chdir(ROOT)
 
     run(RAY, "up", "-y", config)
-    wait_for(lambda: all(host.runs("raylet") for host in hosts), 900, "the workers to join")
+    wait_for(lambda: all(host.runs("raylet") for host in hosts), 400, "the workers to join")
 
     with subprocess.Popen([RAY, "dashboard", config], stdin=subprocess.PIPE) as tunnel:
         address = "--address", "http://127.0.0.1:8265"

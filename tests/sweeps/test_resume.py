@@ -1,5 +1,6 @@
 import errno
 import json
+import os
 import shutil
 from pathlib import Path
 
@@ -52,6 +53,22 @@ def test_a_truncated_file_is_noticed_and_redone(command, tmp_path, part):
         assert (results.damaged, len(results.missing)) == ([f"runs/{victim.name}"], 1)
     assert "9 already done, 1 to do" in command(*OFF)[2]
     pd.testing.assert_frame_equal(stored(tmp_path / "r"), whole)
+
+
+def test_a_sweep_that_is_killed_at_any_write_resumes_to_the_same_table(command, tmp_path, monkeypatch):
+    states, replace = [], os.replace
+
+    def copy_first(*paths):
+        states.append(shutil.copytree(tmp_path / "r", tmp_path / f"killed-{len(states)}"))
+        replace(*paths)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "replace", copy_first)
+        command(*OFF, "seeds=2")
+    assert len(states) >= 10
+    for state in states:
+        assert command(*OFF, "seeds=2", f"out={state}")[0] == 0
+        pd.testing.assert_frame_equal(stored(state), stored(tmp_path / "r"))
 
 
 def test_a_full_disk_is_a_clear_error_and_harms_nothing(command, tmp_path, monkeypatch):
