@@ -170,14 +170,13 @@ def _fault(log: Log | InputError, problem: Problem) -> InputError | None:
 
 
 def _reading_notes(logs: list[FileLog]) -> list[str]:
-    """What holds for several logs alike is said once."""
+    """What holds for several logs alike is said once, and first."""
     said: dict[str, list[str]] = {}
     for each in logs:
         for line in reading_lines(each.content) if isinstance(each.content, Log) else ():
             said.setdefault(line, []).append(each.name or each.file.name)
-    return [
-        f"{'Each log' if len(names) == len(logs) > 1 else ', '.join(names)}: {line}" for line, names in said.items()
-    ]
+    lines = sorted(said.items(), key=lambda pair: -len(pair[1]))
+    return [f"{'Each log' if len(names) == len(logs) > 1 else ', '.join(names)}: {line}" for line, names in lines]
 
 
 def _algo(settings: Settings, name: str) -> Node:

@@ -46,6 +46,8 @@ def ray_session(settings: RaySettings) -> Iterator[None]:
         (forget_token := AuthenticationTokenLoader.instance().reset_cache)()
         stack.callback(forget_token)
         home = Path(stack.enter_context(TemporaryDirectory(prefix="offce-ray-")))
+        # Ray reads these from the environment as it is imported, which may have been long ago.
+        stack.enter_context(patch("ray._private.ray_constants.RAY_ENABLE_UV_RUN_RUNTIME_ENV", False))
         if settings.mode == "local":
             stack.enter_context(patch("ray._private.ray_constants.ENABLE_RAY_CLUSTER", False))
             stack.enter_context(_environment(LOOPBACK | {"RAY_AUTH_TOKEN": secrets.token_hex(32)}))

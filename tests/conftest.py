@@ -27,7 +27,7 @@ TOY = (
 def stored(folder):
     """runs.parquet, timings aside."""
     runs = pd.read_parquet(folder / "runs.parquet")
-    return runs.drop(columns="search_seconds").assign(w=runs.w.map(list))
+    return runs.drop(columns="search_seconds").assign(w=runs.w.map(list, na_action="ignore"))
 
 
 def as_in_a_terminal():

@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator
 
-from analysis.figures import convergence, costs, curves, evidence, grids, profiles
+from analysis.figures import convergence, costs, curves, evidence, grids, logs, profiles
 from analysis.figures.style import Plot, styled
 from analysis.results import Results
 
 __all__ = ["Plot", "plots"]
-ALWAYS = ("sensitivity", "heat_maps", "curves")
+ALWAYS = ("logs", "sensitivity", "heat_maps", "curves")
 FIGURES = {
+    "logs": logs.gains,
     "sensitivity": grids.sensitivity,
     "heat_maps": grids.heat_maps,
     "curves": curves.progress,

@@ -65,7 +65,7 @@ def heat_maps(results: Results) -> Iterator[Plot]:
 
 
 def _varied(results: Results) -> list[str]:
-    return [key for key in results.swept if results.ok[key].nunique() > 1][:MAX_KEYS]
+    return [key for key in results.swept if key != "log.name" and results.ok[key].nunique() > 1][:MAX_KEYS]
 
 
 def _draw_lines(axes: Axes, runs: pd.DataFrame, key: str, metric: str) -> None:

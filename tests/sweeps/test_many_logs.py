@@ -6,6 +6,7 @@ from conftest import stored
 from made_logs import machine
 
 import analysis
+from analysis.figures import plots
 
 pytestmark = pytest.mark.usefixtures("no_figures")
 LOGGED = "+exp=logged", "seeds=1", "problem.gamma=0.5", "ray=off"
@@ -24,6 +25,8 @@ def test_files_and_groups_give_the_same_fits_with_verdicts_that_allow_for_their_
     assert files["log.name"].tolist() == [f"{name}.csv" for name in groups["log.name"]] == [f"{n}.csv" for n in SITES]
     assert files[["w", "gain_lower_bound"]].equals(groups[["w", "gain_lower_bound"]])
     assert alone.w[0] == files.w[0] and alone.gain_lower_bound[0] > files.gain_lower_bound[0]
+    (plot,) = (plot for plot in plots(analysis.load(tmp_path / "groups")) if plot.name == "logged-logs")
+    assert [label.get_text() for label in plot.figure.axes[0].get_yticklabels()] == list(SITES)
     assert "3 already done" in command(*LOGGED, "log.path=sites/*.csv", "out=files")[2]
 
 

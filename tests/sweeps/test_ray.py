@@ -108,7 +108,7 @@ def test_two_nodes_survive_the_death_of_a_worker_and_of_a_node(tmp_path, no_figu
     finished = subprocess.run(line, env=environment, cwd=tmp_path, capture_output=True, text=True, timeout=300)
     assert finished.returncode == 0, finished.stdout + finished.stderr
     starts = [path.name.split("-") for path in marks.iterdir()]
-    assert len({node for _, node, _ in starts}) == 2
+    assert len({node for _, node, _ in starts}) >= 2  # a dying node's worker may show another parent
     assert len(starts) > 40, "some run was cut off and started again"
     sweep(*arguments, "ray=off", f"out={tmp_path / 'off'}")
     pd.testing.assert_frame_equal(stored(tmp_path / "cluster"), stored(tmp_path / "off"))
