@@ -3,11 +3,12 @@
 import argparse
 import sys
 
-from analysis.console import plain_console, print_summary
+from analysis.console import print_summary
 from analysis.records import Folder
 from analysis.report import rebuild
 from analysis.summary import readable
 from analysis.tables import to_latex, to_markdown
+from analysis.terminal import plain_console
 from offce.common.errors import exit_status
 
 

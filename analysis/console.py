@@ -1,24 +1,15 @@
 """Results in a terminal."""
 
 from rich import box
-from rich.console import Console
 from rich.table import Table
 
 from analysis.results import Results
 from analysis.summary import readable, remarks, stop_meanings
 from analysis.tables import text_rows
+from analysis.terminal import plain_console
 from offce.common.errors import printable
 
 MAX_ROWS = 60
-PIPE_WIDTH = 200
-
-
-def plain_console(stderr: bool = False) -> Console:
-    """Prints text as it is: no markup, and no line broken."""
-    console = Console(stderr=stderr, markup=False, highlight=False, emoji=False, soft_wrap=True, force_jupyter=False)
-    if not console.is_terminal:
-        console.width = PIPE_WIDTH
-    return console
 
 
 def print_summary(results: Results) -> None:

@@ -4,6 +4,7 @@ Records, policies and provenance are the results. Tables, figures and the report
 """
 
 import io
+import os
 import shutil
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -14,7 +15,6 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeVar
 import yaml
 from filelock import FileLock, Timeout
 from pydantic import BaseModel, ValidationError
-from pydantic_core import from_json
 
 from offce.common.errors import InputError, refuse_newer
 from offce.common.files import csv_text, write_files, write_whole
@@ -139,7 +139,11 @@ class Folder:
         write_files(self.path / "runs", {f"{run.run_id}.json": run.record for run in runs})
 
     def stored_ids(self) -> set[str]:
-        return {path.stem for path in self.path.glob("runs/*.json")}
+        try:
+            names = os.listdir(self.path / "runs")  # noqa: PTH208, since a Path for each is slow
+        except OSError:
+            return set()
+        return {name.removesuffix(".json") for name in names if name.endswith(".json")}
 
     def set_aside(self, run_ids: Iterable[str]) -> Path:
         """Move these runs to a new results folder inside this one, which is returned."""
@@ -227,12 +231,12 @@ def _read(path: str | Path, kind: type[Stored]) -> Stored | None:
     """None if the file is absent or damaged."""
     try:
         with open(path, "rb", buffering=0) as file:  # noqa: PTH123, since a Path takes longer to make than to read
-            content = from_json(file.read())
-        version = content["format_version"]
-    except (OSError, ValueError, RecursionError, KeyError, TypeError):
+            stored = kind.model_validate_json(file.read())
+    except OSError:
         return None
-    refuse_newer(path, version, FORMAT_VERSION)
-    try:
-        return kind.model_validate(content)
-    except ValidationError:
+    except ValidationError as error:
+        for fault in error.errors():
+            if fault["loc"] == ("format_version",):
+                refuse_newer(path, fault["input"], FORMAT_VERSION)
         return None
+    return stored if "format_version" in stored.model_fields_set else None

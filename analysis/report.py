@@ -9,7 +9,8 @@ import pandas as pd
 from analysis.figures import plots
 from analysis.pages import image, render
 from analysis.records import Folder
-from analysis.results import Results, load, setting, setting_keys
+from analysis.results import Results, load
+from analysis.specs import setting, setting_keys
 from analysis.statistics import paired_differences
 from analysis.summary import LABELS, plus_or_minus, readable, remarks, short_key, stop_meanings, summary
 from analysis.tables import text_rows

@@ -2,7 +2,7 @@
 
 import json
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -10,13 +10,13 @@ from typing import Any
 import pandas as pd
 
 from analysis.records import Experiment, Folder, Record, RunSpec, Sweep, cell_of, policy_path
+from analysis.specs import setting, setting_keys
 
 NAMES = ["run_id", "experiment", "algo"]
 TEXT_COLUMNS = [*NAMES, "status", "error", "stop_reason", "note", "verdict", "reasons", "policy"]
 SCORES = ["estimate", "true_objective", "behaviour_objective", "best_objective", "true_value", "behaviour_value"]
 FIGURES = [*SCORES, "evaluations", "simulator_calls", "search_seconds", "gain_lower_bound"]
 CURVE_COLUMNS = ["evaluations", "seconds", "estimate", "true_objective", "true_value"]
-BY_VALUE = ("true_value", "value_share")  # the metrics that compare values, not objectives
 NO_GAIN = 1e-3  # a possible gain below this share of the behaviour policy's score is too small to take shares of
 
 
@@ -91,32 +91,6 @@ def load(path: str | Path) -> Results:
     experiments = {c.experiment: described.get(c.experiment, Experiment(title=c.experiment)) for c in cells.values()}
     curves = runs[first].merge(_curves(list(records.values())), on="run_id")
     return Results(Path(path), runs, curves, missing, list(points), figures, records, experiments, sweeps, damaged)
-
-
-def setting(spec: RunSpec, key: str) -> Any:
-    """A config key's value in one run, as a table shows it. None if the key has no bearing on that run."""
-    node: Any = spec.settings | {"algo": {spec.algo: spec.settings["algo"]}, "budget": None}
-    for part in ["algo", spec.algo, "budget"] if key == "budget" else key.split("."):
-        if not isinstance(node, dict) or part not in node:
-            return None
-        node = node[part]
-    return node if isinstance(node, str | int | float) else json.dumps(node)
-
-
-def grid_point(spec: RunSpec, keys: Sequence[str]) -> str:
-    """A space and key=value for each of these keys that bears on the run."""
-    return "".join(f" {key}={value}" for key in keys if (value := setting(spec, key)) is not None)
-
-
-def setting_keys(spec: RunSpec) -> list[str]:
-    def leaves(node: Any, key: str) -> Iterator[str]:
-        if not isinstance(node, dict):
-            yield key[1:]
-            return
-        for name, child in node.items():
-            yield from leaves(child, f"{key}.{name}")
-
-    return list(leaves(spec.settings | {"algo": {spec.algo: spec.settings["algo"]}}, ""))
 
 
 def _swept_columns(cells: dict[str, RunSpec], declared: dict[str, list[str]]) -> pd.DataFrame:

@@ -6,7 +6,8 @@ from typing import Any
 
 import pandas as pd
 
-from analysis.results import BY_VALUE, Results
+from analysis.results import Results
+from analysis.specs import BY_VALUE
 from analysis.statistics import half_width
 from analysis.tables import cell_text
 

@@ -12,8 +12,6 @@ from offce.common.categories import natural_order
 from offce.common.errors import InputError
 from offce.logs.log import Log
 from offce.logs.options import ReadOptions
-from offce.logs.read import log_of
-from offce.tables.sources import load_table
 
 MOST_LOGS = 2000
 
@@ -57,6 +55,9 @@ def _files(path: str) -> dict[Path, str]:
 def _contents(
     file: Path, by: str | None, length: int | None, options: ReadOptions
 ) -> Iterator[tuple[str, Log | InputError]]:
+    from offce.logs.read import log_of  # a sweep with no file does not wait for pandas
+    from offce.tables.sources import load_table
+
     try:
         table = load_table(file, options)
         tables = table.groups(by, "log.by") if by else {"": table}

@@ -10,7 +10,7 @@ from hashlib import sha256
 from typing import Any
 
 from analysis.records import Experiment, Planned, RunSpec
-from analysis.results import BY_VALUE
+from analysis.specs import BY_VALUE
 from offce.common.errors import InputError, suggest
 from offce.logs.describe import reading_lines
 from offce.logs.log import Log

@@ -7,6 +7,7 @@ import site
 import sys
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
+from importlib import import_module
 from pathlib import Path
 from tempfile import TemporaryDirectory, gettempdir
 from typing import Any
@@ -28,6 +29,7 @@ OPTIONS: dict[str, Any] = {"logging_level": logging.ERROR, "log_to_driver": Fals
 LONGEST_TEMPORARY = 34  # bytes: Ray puts sockets 68 deeper, and a socket's path has at most 103 on macOS
 # The autoscaler, the dashboard's server and the relay of logs. They take seconds to start, and a sweep uses none.
 UNNEEDED = "start_monitor", "start_api_server", "start_log_monitor"
+MEANWHILE = "analysis.report"  # imported in the second that a new node takes to come up
 
 
 @contextmanager
@@ -71,11 +73,20 @@ def _start_local(workers: int | None, home: Path) -> None:
         REAL_HOME: str(Path.home()),
         "PYTHONUSERBASE": site.getuserbase(),
         "XDG_CACHE_HOME": os.environ.get("XDG_CACHE_HOME", str(Path.home() / ".cache")),
+        "OMP_NUM_THREADS": "1",  # or each of Ray's processes starts a pool of threads that spin
+        "RAY_preload_python_modules": "sweeps.tasks",
         "PYTHONPATH": os.pathsep.join(str(Path(entry).resolve()) for entry in sys.path),
         "RAY_TMPDIR": temporary if len(os.fsencode(Path(temporary).absolute())) <= LONGEST_TEMPORARY else "/tmp",
     }
     skipped: dict[str, Any] = dict.fromkeys(UNNEEDED, lambda *_, **__: None)
-    with _environment(private), patch.multiple(Node, create=True, **skipped):
+    start: Any = getattr(Node, "start_ray_processes", None)
+
+    def start_and_import(node: Any) -> None:
+        start(node)
+        with _environment({"HOME": private[REAL_HOME]}):
+            import_module(MEANWHILE)
+
+    with _environment(private), patch.multiple(Node, create=True, start_ray_processes=start_and_import, **skipped):
         try:
             ray.init(address="local", num_cpus=workers, include_dashboard=False, **OPTIONS)
         except (OSError, ValueError, RuntimeError) as error:

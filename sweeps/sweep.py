@@ -1,4 +1,7 @@
-"""A whole sweep: do the planned runs that a folder lacks, and rebuild its tables and report."""
+"""A whole sweep: do the planned runs that a folder lacks, and rebuild its tables and report.
+
+What makes the report is imported late: that takes a second, which is spent while Ray starts.
+"""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -6,26 +9,30 @@ from contextlib import AbstractContextManager
 from datetime import datetime
 from itertools import count
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress, TimeElapsedColumn
 from threadpoolctl import threadpool_limits
 
-from analysis.console import plain_console, print_summary
+import analysis
 from analysis.records import Finished, Folder
-from analysis.report import rebuild, rebuild_tables
-from analysis.results import Results, grid_point, load
+from analysis.specs import grid_point
+from analysis.terminal import plain_console
 from offce.common.errors import InputError, printable
 from sweeps.execute import execute
 from sweeps.plan import Plan, make_plan
 from sweeps.provenance import code_of, describe_sweep, stale_runs
 from sweeps.worker import Run
 
+if TYPE_CHECKING:
+    from analysis.results import Results
+
 TUNING = "tuning"  # a results folder inside the sweep's own, so that no table mixes the two kinds of seed
 SHOWN_REPEATS = 3  # of the very same error
 
 
-def carry_out(plan: Plan, arguments: Sequence[str]) -> tuple[Results, bool]:
+def carry_out(plan: Plan, arguments: Sequence[str]) -> tuple["Results", bool]:
     """All that the folder then holds, and whether every planned run succeeded."""
     console = plain_console(stderr=True)
     folder = Folder(_out(plan) or _new_folder(next(iter(plan.experiments)) if len(plan.experiments) == 1 else "sweep"))
@@ -42,6 +49,9 @@ def carry_out(plan: Plan, arguments: Sequence[str]) -> tuple[Results, bool]:
         except KeyboardInterrupt:
             console.print(f"Finished runs are kept. To go on, run the same command with out={folder.path}")
             raise
+        from analysis.console import print_summary
+        from analysis.report import rebuild
+
         results = rebuild(folder)
     print_summary(results)
     return results, tuned_fully and _succeeded(plan, results)
@@ -56,7 +66,7 @@ def print_plan(plan: Plan) -> None:
             console.print(f"{tuning.title}: {len(tuning.tried)} settings to tune, {left} runs to do")
         console.print(f"Tuning: {_progress(plan.trials, done)}")
         if out and len(done) == plan.trials.size:
-            plan = _with_best_settings(plan, load(out / TUNING))
+            plan = _with_best_settings(plan, analysis.load(out / TUNING))
     done = _done(plan, out)
     for cell in plan.cells.values():
         left, point = len(set(cell.run_ids.values()) - done), grid_point(cell, cell.swept)
@@ -76,7 +86,7 @@ def _progress(plan: Plan, done: set[str]) -> str:
     return f"{plan.size:,} runs on {len(plan.runs_by_log):,} logs: {len(done):,} done, {plan.size - len(done):,} to do"
 
 
-def _succeeded(plan: Plan, results: Results) -> bool:
+def _succeeded(plan: Plan, results: "Results") -> bool:
     return {run.run_id for run in plan.runs} <= set(results.ok.run_id)
 
 
@@ -84,13 +94,15 @@ def _alone_in(folder: Folder, console: Console) -> AbstractContextManager[None]:
     return folder.locked(lambda: console.print(f"Waiting for another command that is writing in {folder.path}"))
 
 
-def _try_settings(trials: Plan, arguments: Sequence[str], folder: Folder, console: Console) -> Results:
+def _try_settings(trials: Plan, arguments: Sequence[str], folder: Folder, console: Console) -> "Results":
     with _alone_in(folder, console):
         _do_missing_runs(trials, arguments, folder, console)
+        from analysis.report import rebuild_tables
+
         return rebuild_tables(folder)
 
 
-def _with_best_settings(plan: Plan, trials: Results) -> Plan:
+def _with_best_settings(plan: Plan, trials: "Results") -> Plan:
     choices = {key: tuning.choose(trials.runs) for key, tuning in plan.tunings.items()}
     plan = make_plan(plan.sources, {key: best for key, (best, _) in choices.items()})
     for key, (_, line) in choices.items():

@@ -5,6 +5,7 @@ A node with `_partial_: true` sets only keywords; the target's leading arguments
 
 import inspect
 import json
+import sys
 from collections.abc import Callable
 from functools import cache, partial
 from pkgutil import resolve_name
@@ -55,7 +56,7 @@ def build(node: Node) -> Any:
             arguments[name] = build(value)
         elif name in settings:
             arguments[name] = settings[name][1].validate_python(value)
-    target = resolve_name(node["_target_"])
+    target = _resolved(node["_target_"])
     return partial(target, **arguments) if node.get("_partial_") else target(**arguments)
 
 
@@ -79,6 +80,12 @@ def describe(error: ValidationError, where: str) -> str:
     if fault["type"] == "missing":
         message = "should have more entries"
     return f"{where} {message[0].lower()}{message[1:]} (got {fault['input']!r:.60})"
+
+
+def _resolved(path: str) -> Any:
+    """As resolve_name, which tries to import every part of the path each time."""
+    module, _, name = path.rpartition(".")
+    return getattr(sys.modules.get(module), name, None) or resolve_name(path)
 
 
 def _is_node(value: Any) -> bool:

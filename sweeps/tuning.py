@@ -3,19 +3,19 @@
 import json
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 
 from analysis.records import Planned
-from analysis.results import grid_point
-from analysis.summary import LABELS
-from analysis.tables import cell_text
+from analysis.specs import grid_point
 from offce.common.errors import InputError
 from offce.problems.base import Problem, Simulated
 from sweeps.overrides import refuse_if_too_many
 from sweeps.points import Point, combinations
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @dataclass(frozen=True)
@@ -37,8 +37,11 @@ class Tuning:
             first, [k for k in first.swept if k not in self.tried[0]]
         )
 
-    def choose(self, runs: pd.DataFrame) -> tuple[int, str]:
+    def choose(self, runs: "pd.DataFrame") -> tuple[int, str]:
         """The position of the best setting, the first if several tie, and a line that tells the user of it."""
+        from analysis.summary import LABELS  # planning does not wait for pandas
+        from analysis.tables import cell_text
+
         mine = runs.set_index("run_id").loc[list(self.key)]
         # A mean over the runs that happened to succeed would flatter a setting, so one without a score rules it out.
         means = mine[self.metric].to_numpy().reshape(len(self.cells), -1).mean(axis=1)

@@ -8,7 +8,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from analysis.figures.style import BEHAVIOUR, BEST, Plot, grid_points, legend, log_axis, look, panels, tame_outliers
-from analysis.results import BY_VALUE, Results
+from analysis.results import Results
+from analysis.specs import BY_VALUE
 from analysis.statistics import half_width
 from analysis.summary import LABELS
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
-from scipy.optimize import minimize
+import scipy
 from scipy.special import log_softmax, softmax
 from threadpoolctl import threadpool_limits
 
@@ -94,7 +94,9 @@ def logistic_weights(features: Floats, actions: Ints | Floats, count: int) -> Fl
         slope = ((np.exp(logs) - taken).T @ features).ravel() + flat
         return float(flat @ flat / 2 - np.sum(taken * logs)) / len(taken), slope / len(taken)
 
-    found = minimize(loss, np.zeros(count * features.shape[1]), jac=True, method="L-BFGS-B", options={"maxiter": 100})
+    found = scipy.optimize.minimize(
+        loss, np.zeros(count * features.shape[1]), jac=True, method="L-BFGS-B", options={"maxiter": 100}
+    )
     return np.asarray(found.x.reshape(count, -1))
 
 

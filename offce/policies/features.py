@@ -113,6 +113,10 @@ class RadialBasis(FeatureMap):
     def inputs(self) -> int:
         return len(self.centres[0])
 
+    @property
+    def size(self) -> int:
+        return len(self.centres) + self.constant
+
     @classmethod
     def spread(cls, extent: float, count: int) -> Self:
         """Centres at the middles of `count` equal parts of [0, extent]; the width is half a part."""

@@ -43,7 +43,7 @@ class Softmax(DiscretePolicyClass):
 
     @property
     def dimension(self) -> int:
-        return (int(self.action_groups.max()) + 1) * self.features.size
+        return (max(self.groups) + 1 if self.groups else len(self.actions)) * self.features.size
 
     def probabilities(self, w: Floats, states: Floats) -> Floats:
         groups, row = self.action_groups, np.arange(len(states))

@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -24,6 +25,7 @@ class FiniteProblem(Benchmark):
     """A subclass sets `task` and `states` (S, d), and gives the transitions and rewards. Every policy is ergodic."""
 
     states: Floats
+    _last: tuple[tuple[Any, ...], Floats | sparse.csr_array, Floats] | None = None
 
     @abstractmethod
     def transitions(self) -> Floats | sparse.csr_array:
@@ -46,7 +48,7 @@ class FiniteProblem(Benchmark):
 
     def value(self, policy: Policy) -> Floats:
         """V = (I - γ P_w)⁻¹ R_w."""
-        return self._discounted(*self.chain(policy), self.task.gamma)
+        return self._solved(policy)[1].copy()
 
     def stationary(self, moves: Floats | sparse.csr_array) -> Floats:
         """ν with ν P = ν."""
@@ -61,8 +63,7 @@ class FiniteProblem(Benchmark):
 
     def truth(self, policy: Policy) -> Truth:
         """J(w) = E_{ν_w}[L(h_w)], where h_w is the ν_w-projection of V. A start-state objective is L(V) there."""
-        moves, rewards = self.chain(policy)
-        values, starts = self._discounted(moves, rewards, self.task.gamma), self.task.objective.start_states
+        (moves, values), starts = self._solved(policy), self.task.objective.start_states
         if starts is None:
             weights = self.stationary(moves)
             return Truth(self._mean_performance(self.projection(values, weights), weights), float(values.mean()))
@@ -115,6 +116,14 @@ class FiniteProblem(Benchmark):
             if not better.any():
                 return np.asarray(action_values.reshape(count, -1))
             rows = np.where(better, best, rows)
+
+    def _solved(self, policy: Policy) -> tuple[Floats | sparse.csr_array, Floats]:
+        """P_w and V. The last are kept, since a run's answer is first scored and then described."""
+        key = policy.policy_class, policy.w.tobytes(), policy.history, policy.state_categories, self.task.gamma
+        if self._last is None or self._last[0][0] is not key[0] or self._last[0] != key:
+            moves, rewards = self.chain(policy)
+            self._last = key, moves, self._discounted(moves, rewards, self.task.gamma)
+        return self._last[1], self._last[2]
 
     def _shares_of(self, starts: Floats) -> Floats:
         return (self.states == starts[:, None]).all(axis=2).mean(axis=0)

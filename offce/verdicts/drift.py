@@ -6,7 +6,7 @@ nothing to the errors of other rows.
 """
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
+import scipy
 
 from offce.common.types import Floats
 from offce.verdicts.fading import fading_sums
@@ -18,7 +18,7 @@ FADING = 2.0  # such a cause changes even over those rows, so they show only a p
 def drift_bias(tilts: Floats, errors: Floats, history: int = 0) -> float:
     """The larger of two readings. In a `history`, each earlier action can be mistaken for a cause as well."""
     tilts, errors = tilts - tilts.mean(), errors - errors.mean()
-    near_tilts, near_errors = (each - uniform_filter1d(each, NEAR) for each in (tilts, errors))
+    near_tilts, near_errors = (each - scipy.ndimage.uniform_filter1d(each, NEAR) for each in (tilts, errors))
     slope = near_tilts @ near_errors / (near_tilts @ near_tilts or 1.0)
     lost_among_neighbours = np.mean(tilts * (errors - slope * tilts))
     foretold_by_the_past = np.mean(tilts * fading_sums(np.append(0.0, errors[:-1]) / FAR, 1 - 1 / FAR))

@@ -2,7 +2,6 @@
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from offce.common.types import Floats
 from offce.estimate.systems.predict import Form, Steps, TraceSystem
@@ -43,7 +42,7 @@ class CountSystem:
         onward = -gamma * shares * (covered[visits.target] & ~visits.terminated)
 
         links = sparse.csr_array((np.ones(len(rows)), (rows, columns)), shape=(size, size))
-        self._position = np.argsort(reverse_cuthill_mckee(links))
+        self._position = np.argsort(sparse.csgraph.reverse_cuthill_mckee(links))
         rows, columns = self._position[rows], self._position[columns]
         self._width, self._ridge = int(np.abs(columns - rows).max()), ridge
         stride = 2 * self._width + 1
