@@ -5,8 +5,9 @@ import os
 import secrets
 import site
 import sys
+import time
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from importlib import import_module
 from pathlib import Path
 from tempfile import TemporaryDirectory, gettempdir
@@ -29,7 +30,14 @@ OPTIONS: dict[str, Any] = {"logging_level": logging.ERROR, "log_to_driver": Fals
 LONGEST_TEMPORARY = 34  # bytes: Ray puts sockets 68 deeper, and a socket's path has at most 103 on macOS
 # The autoscaler, the dashboard's server and the relay of logs. They take seconds to start, and a sweep uses none.
 UNNEEDED = "start_monitor", "start_api_server", "start_log_monitor"
-MEANWHILE = "analysis.report"  # imported in the second that a new node takes to come up
+# What the report needs, imported in the two seconds that a new node takes to come up.
+MEANWHILE = (
+    "analysis.report",
+    "analysis.console",
+    "pyarrow.parquet",
+    "matplotlib.backends.backend_pdf",
+    "fontTools.subset",
+)
 
 
 @contextmanager
@@ -84,7 +92,12 @@ def _start_local(workers: int | None, home: Path) -> None:
     def start_and_import(node: Any) -> None:
         start(node)
         with _environment({"HOME": private[REAL_HOME]}):
-            import_module(MEANWHILE)
+            for module in MEANWHILE:
+                import_module(module)
+        deadline = time.monotonic() + 5
+        with suppress(AttributeError):  # Ray itself waits too, but looks only once a second
+            while not node.get_gcs_client().get_all_node_info() and time.monotonic() < deadline:
+                time.sleep(0.02)
 
     with _environment(private), patch.multiple(Node, create=True, start_ray_processes=start_and_import, **skipped):
         try:

@@ -1,5 +1,6 @@
 """Actions: each column holds labels or amounts, and several columns of few labels make one label."""
 
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,6 +19,7 @@ from offce.tables.table import Table
 MAX_ACTION_LABELS, MAX_ACTION_COLUMNS = 100, 20
 FEW_BESIDE_OTHERS = 10  # one of several columns holds labels if it has no more whole numbers than this
 FEW_DOSES = 20  # fractions with a unit, such as 0.5 mg, are labels if there are no more than this
+NUMERIC = re.compile(r"(?i)[\d#$€£]|inf")
 STRAY = 0.01  # a word among numbers is a fault, and no label, in a smaller share of the rows than this
 
 
@@ -63,7 +65,7 @@ def read_actions(table: Table, names: list[str], kind: str | None, declared: lis
     kinds = ["labels" if column.name in declared else kind for column in columns]
     if len(columns) > 1:
         kinds = [given or _kind_beside_others(column, table) for column, given in zip(columns, kinds, strict=True)]
-    values, labels = zip(*(_column(*pair, table) for pair in zip(columns, kinds, strict=True)), strict=True)
+    values, labels = zip(*(_by_distinct_cells(*pair, table) for pair in zip(columns, kinds, strict=True)), strict=True)
     stacked = np.column_stack(values)
     if len(columns) > MAX_ACTION_COLUMNS and not (all(labels) and len(distinct_rows(stacked)[0]) <= MAX_ACTION_LABELS):
         raise InputError(f"the action has {len(columns)} columns, over the limit of {MAX_ACTION_COLUMNS}; use fewer")
@@ -87,6 +89,17 @@ def _kind_beside_others(column: pd.Series, table: Table) -> str | None:
     distinct = pd.unique(values[~np.isnan(values)])
     few = len(distinct) <= min(FEW_BESIDE_OTHERS, len(values) / 2) and (distinct == distinct.round()).all()
     return "labels" if few else "continuous"
+
+
+def _by_distinct_cells(column: pd.Series, kind: str | None, table: Table) -> tuple[Floats, tuple[Cell, ...] | None]:
+    """As `_column`, but quicker for a few whole numbers or plain words, where it does not matter how often each is."""
+    if kind != "continuous" and (column.dtype.kind in "iu" or isinstance(column.dtype, pd.StringDtype)):
+        codes, cells = pd.factorize(column)
+        words = column.dtype.kind == "O"
+        if 0 < len(cells) <= MAX_ACTION_LABELS and not (words and any(map(NUMERIC.search, cells))):
+            values, labels = _column(pd.Series(cells, name=column.name), kind, table)
+            return np.append(values, np.nan)[codes], labels
+    return _column(column, kind, table)
 
 
 def _column(column: pd.Series, kind: str | None, table: Table) -> tuple[Floats, tuple[Cell, ...] | None]:

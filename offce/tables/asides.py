@@ -13,6 +13,7 @@ SUMMARY = re.compile(
     re.IGNORECASE,
 )
 LAST_ROWS, FEWEST_SUMMED = 4, 5
+LONG = 50_000  # rows, whose sum is larger than any of the first hundred
 
 
 def without_asides(frame: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
@@ -69,6 +70,8 @@ def _sums_in_last_row(frame: pd.DataFrame) -> int:
     for name in frame:
         if frame[name].dtype.kind in "if" and len(frame) > FEWEST_SUMMED:
             values = frame[name].to_numpy(np.float64, na_value=np.nan)
+            if len(values) > LONG and not np.abs(values[-1]) > np.fmax.reduce(np.abs(values[:100])):
+                continue
             with np.errstate(all="ignore"):
                 total = values[:-1].sum()
                 adds_up = np.isclose(

@@ -162,16 +162,16 @@ def _parse(
 
     def read(part: pa.Buffer, types: dict[str, pa.DataType], careful: bool = False) -> pa.Table:
         """Only one thread can count lines, so a careful reading is slower."""
-        block, handler = (16 * BLOCK, on_ragged) if careful else (BLOCK, None)
+        block, handler = (16 * BLOCK, on_ragged) if careful else (2 * BLOCK, None)
         return pyarrow.csv.read_csv(
             pa.BufferReader(part),
             pyarrow.csv.ReadOptions(use_threads=not careful, column_names=names, block_size=block),
             pyarrow.csv.ParseOptions(invalid_row_handler=handler, **layout),
-            pyarrow.csv.ConvertOptions(column_types=types, decimal_point=decimal, **cells),
+            pyarrow.csv.ConvertOptions(column_types=types, decimal_point=decimal, check_utf8=False, **cells),
         )
 
     with suppress(pa.ArrowInvalid):  # if the first lines' types fit all, no text need be kept while reading
-        first = read(body[: max(content.rfind(b"\n", start, start + BLOCK) - start, 0)], types).schema
+        first = read(body[: max(content.rfind(b"\n", start, start + BLOCK // 4) - start, 0)], types).schema
         return read(body, {field.name: field.type for field in first if field.type != pa.null()})
     with suppress(pa.ArrowInvalid):
         return read(body, types)
