@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint benchmarks notebooks cluster-test install
+.PHONY: demo test lint benchmarks notebooks cluster-test install lint-tools
 
 demo: install
 	$(BIN)/python -m sweeps.run +exp=random_mdp
@@ -9,8 +9,7 @@ demo: install
 test: install
 	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile
 
-lint: install
-	$(BIN)/python -m pip install --quiet --editable '.[lint]'
+lint: lint-tools
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
@@ -29,6 +28,12 @@ cluster-test: install
 	$(BIN)/python tests/cluster/launch.py
 
 install: .venv/installed
+
+lint-tools: .venv/lint-installed
+
+.venv/lint-installed: .venv/installed
+	$(BIN)/python -m pip install --quiet --editable '.[lint]'
+	@touch $@
 
 .venv/installed: pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(0 if (3, 11) <= sys.version_info[:2] <= (3, 13) else \
