@@ -2,9 +2,12 @@
 
 import copy
 import itertools
+import re
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
+from operator import getitem
 from typing import Any
 
 from omegaconf import OmegaConf
@@ -14,6 +17,7 @@ from sweeps.compose import Composed, Config, one_line_errors
 from sweeps.overrides import Grid
 from sweeps.settings import Settings
 
+REFERENCE = re.compile(r"\$\{(\w[\w.]*)\}")
 NOT_SWEPT = ("out", "ray", "grid", "tune", "include", "report", "dry_run", "keep_stale", "time_limit", "measure_memory")
 
 
@@ -60,8 +64,23 @@ def resolved(config: Config, touched: list[str]) -> Any:
     used = [node for name, node in algos.items() if repr(name) in wanted] if isinstance(algos, dict) else algos
     if "${" not in repr(config | {"algo": used}):  # OmegaConf takes milliseconds, which a large grid would feel
         return config
+    with suppress(LookupError, TypeError, RecursionError):
+        return _followed(config, config)
     with one_line_errors():
         return OmegaConf.to_container(OmegaConf.create(config), resolve=True)
+
+
+def _followed(node: Any, root: Config) -> Any:
+    """With each plain ${a.b} replaced. It raises for any other kind, which is left to OmegaConf."""
+    if isinstance(node, dict):
+        return {key: _followed(child, root) for key, child in node.items()}
+    if isinstance(node, list):
+        return [_followed(child, root) for child in node]
+    if not isinstance(node, str) or "${" not in node:
+        return node
+    if not (plain := REFERENCE.fullmatch(node)):
+        raise LookupError(node)
+    return _followed(reduce(getitem, plain[1].split("."), root), root)
 
 
 def _parent_of(key: str, config: Config) -> Config:

@@ -57,7 +57,7 @@ def test_a_results_folder_resumes_with_no_run_redone(command, tmp_path, no_figur
 def test_a_new_fit_keeps_an_old_one_whole_and_has_all_its_keys(tmp_path):
     folder = shutil.copytree(RELEASE / "fit", tmp_path / "fit")
     reservoir.record(3000).to_csv(tmp_path / "log.csv")
-    columns = "--state", "level,inflow,season", "--action", "gate", "--cost", "loss", "--gamma", "0.9"
+    columns = "--state", "level,inflow,season", "--action", "gate", "--cost", "loss", "--gamma", "0.9", "--effort=quick"
     assert exit_status(lambda: run(["fit", str(tmp_path / "log.csv"), "--out", str(folder), *columns])) == 0
     for path in (RELEASE / "fit").iterdir():
         assert (folder / "earlier-1" / path.name).read_bytes() == path.read_bytes()

@@ -1,5 +1,8 @@
 import pytest
 import yaml
+from omegaconf import OmegaConf
+
+from sweeps.points import resolved
 
 MDP = "+exp=random_mdp"
 
@@ -79,3 +82,9 @@ def test_a_users_own_config_folder(command, tmp_path):
     assert "mine probe: 10 seeds" in command("--config-dir", "my conf", "+exp=mine", "--dry-run")[1]
     assert "@package _global_" in command("--config-dir", "my conf", "+exp=headless")[2]
     assert "the config is wrong" in command("--config-dir", "my conf", "+exp=broken")[2]
+
+
+@pytest.mark.parametrize("value", ["${b.c}", "${d}", "${d.c}", "${e.0}", "${.b.c}", "x${b.c}", "${oc.select:z,4}"])
+def test_interpolations_come_out_as_omegaconfs_do(value):
+    config = {"a": value, "b": {"c": 3}, "d": "${b}", "e": [5, "${b.c}"]}
+    assert resolved(config, []) == OmegaConf.to_container(OmegaConf.create(config), resolve=True)

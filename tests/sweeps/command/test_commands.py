@@ -33,7 +33,7 @@ def test_the_walk_through_against_the_reservoirs_simulator(cli, tmp_path):
     assert cli("fit", "log.csv", "--out", "fit", "--gamma", 0.95, *COLUMNS, *CAUTION)[0] == 0
     result, policy = json.loads((tmp_path / "fit/result.json").read_text()), offce.load_policy("fit/policy.json")
     states = pd.read_csv("log.csv")[::100]
-    before, after = (reservoir.caution(reservoir.true_values(side, states)).mean() for side in (None, policy))
+    before, after = (reservoir.caution(reservoir.true_values(side, states, 25)).mean() for side in (None, policy))
     assert (result["verdict"], result["confidence"], policy.origin.evidence) == ("improved", 0.95, "improved")
     assert 0.15 < result["gain_lower_bound"] < after - before
     # The estimates are over the 6,000 held-out days, whose weather is not quite the whole log's.
@@ -42,7 +42,8 @@ def test_the_walk_through_against_the_reservoirs_simulator(cli, tmp_path):
     assert (
         json.loads(cli("evaluate", "fit", "new.csv", "--cost", "loss", *CAUTION, "--json")[1])["verdict"] == "improved"
     )
-    assert "the log that the policy was fitted on" in cli("evaluate", "fit", "log.csv", "--cost", "loss")[1]
+    pd.read_csv("log.csv")[:1900].to_csv("part.csv")
+    assert "the log that the policy was fitted on" in cli("evaluate", "fit", "part.csv", "--cost", "loss")[1]
 
     states.iloc[:, ::-1].to_csv("states.csv")
     line = [
