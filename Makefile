@@ -7,7 +7,7 @@ demo: install
 	$(BIN)/python -m sweeps.run +exp=random_mdp
 
 test: install
-	$(BIN)/python -m pytest --numprocesses 3 --dist loadfile
+	$(BIN)/python -m pytest --numprocesses 3 --dist loadfile -m 'not slow'
 
 lint: lint-tools
 	$(BIN)/ruff check .

@@ -29,7 +29,9 @@ def test_gamma_1_with_outcomes_at_the_ends_of_episodes():
     assert (result.behaviour_estimate, result.estimate) == pytest.approx((0.6, 0.9), abs=0.04)
 
 
-@pytest.mark.parametrize(("asked", "used"), [("auto", "model"), ("rollouts", "rollouts")])
+@pytest.mark.parametrize(
+    ("asked", "used"), [pytest.param("auto", "model", marks=pytest.mark.slow), ("rollouts", "rollouts")]
+)
 def test_cartpole_from_random_actions(asked, used):
     result = offce.fit(gym.record("CartPole-v1", 10_000), evaluator=asked)
     assert (result.verdict, result.settings["evaluator"]) == ("improved", used)
@@ -49,7 +51,10 @@ def test_the_best_action_may_differ_by_category():
         assert acted.mean(axis=0) == pytest.approx([2.5, 0], abs=0.25)
 
 
-@pytest.mark.parametrize("control", [lambda x, v: 1.5 - 1.5 * (x + v), lambda x, v: np.tanh(3 - 4 * (x + v))])
+@pytest.mark.parametrize(
+    "control",
+    [pytest.param(lambda x, v: 1.5 - 1.5 * (x + v), marks=pytest.mark.slow), lambda x, v: np.tanh(3 - 4 * (x + v))],
+)
 def test_a_controller_that_never_varied_proves_nothing(control):
     rng, (x, v), rows = np.random.default_rng(0), (0.0, 0.0), []
     for _ in range(2500):

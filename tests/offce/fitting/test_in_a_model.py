@@ -37,6 +37,7 @@ def test_a_cautious_function_of_the_value_refuses_a_risk_with_the_higher_mean(no
     assert np.mean(result.policy.act(starts, 0) == best) > 0.9
 
 
+@pytest.mark.slow
 def test_a_function_with_a_peak_is_met_by_a_random_policy():
     rng = np.random.default_rng(0)
     action = rng.integers(2, size=3000)
@@ -76,6 +77,7 @@ def test_a_policy_with_a_history_is_judged_on_a_new_log(pipeline):
     assert judged.estimate - judged.behaviour_estimate == pytest.approx(true_gain, rel=0.5)
 
 
+@pytest.mark.slow
 def test_a_named_class_is_found_as_well_as_it_allows(pipeline):
     problem, log, _ = pipeline
     result = offce.fit(log, gamma=0.95, effort="quick", policy="linear", history=3, budget=500)

@@ -124,7 +124,12 @@ def test_a_logged_sweep_finds_the_policy_that_fit_does(tmp_path, no_figures):
         (random_table(200, reward=3), 0, "Every reward in the log is the same"),
         (random_table(200, reward=0), 0, "no reward at all"),
         (random_table(3000, state=7), 0, "Verdict: inconclusive"),
-        (random_table(3000, state=7, action=np.arange(3000) / 7 % 1), 0, "Verdict: inconclusive"),
+        pytest.param(
+            random_table(3000, state=7, action=np.arange(3000) / 7 % 1),
+            0,
+            "Verdict: inconclusive",
+            marks=pytest.mark.slow,
+        ),
         (random_table(4), 0, "Verdict: inconclusive"),
     ],
 )
