@@ -8,7 +8,6 @@ import os
 import shutil
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeVar
 
@@ -17,7 +16,7 @@ from filelock import FileLock, Timeout
 from pydantic import BaseModel, ValidationError
 
 from offce.common.errors import InputError, refuse_newer
-from offce.common.files import csv_text, write_files, write_whole
+from offce.common.files import csv_text, place_for_earlier, write_files, write_whole
 from offce.policies.policy import load_policy
 
 if TYPE_CHECKING:
@@ -147,7 +146,7 @@ class Folder:
 
     def set_aside(self, run_ids: Iterable[str]) -> Path:
         """Move these runs to a new results folder inside this one, which is returned."""
-        aside = next(path for number in count(1) if not (path := self.path / f"earlier-{number}").exists())
+        aside = place_for_earlier(self.path)
         try:
             for part in ("runs", "policies"):
                 (aside / part).mkdir(parents=True)

@@ -11,6 +11,7 @@ import pandas as pd
 
 from analysis.records import Experiment, Folder, Record, RunSpec, Sweep, cell_of, policy_path
 from analysis.specs import setting, setting_keys
+from offce.common.garbage import lasting_objects
 
 NAMES = ["run_id", "experiment", "algo"]
 TEXT_COLUMNS = [*NAMES, "status", "error", "stop_reason", "note", "verdict", "reasons", "policy"]
@@ -57,6 +58,7 @@ class Results:
         return replace(self, runs=runs, missing=missing, curves=curves, swept=swept, experiments=experiments)
 
 
+@lasting_objects()
 def load(path: str | Path) -> Results:
     """Read every run in a sweep's folder."""
     sweeps, stored, damaged = Folder(path).read()
@@ -121,12 +123,12 @@ def _one_type(values: dict[str, Any]) -> pd.Series:
 
 
 def _with_points(table: pd.DataFrame, points: pd.DataFrame) -> pd.DataFrame:
-    return pd.concat([table, points.loc[[cell_of(i) for i in table.run_id]].reset_index(drop=True)], axis=1)
+    return pd.concat([table, points.loc[[cell_of(i) for i in table.run_id.tolist()]].reset_index(drop=True)], axis=1)
 
 
 def _row(record: Record) -> dict[str, Any]:
     policy = policy_path(record.run_id) if record.has_policy else None
-    return record.figures | vars(record) | {"policy": policy, "reasons": " ".join(record.reasons) or None}
+    return {**record.figures, **vars(record), "policy": policy, "reasons": " ".join(record.reasons) or None}
 
 
 def _with_shares(runs: pd.DataFrame) -> pd.DataFrame:

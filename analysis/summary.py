@@ -52,9 +52,11 @@ def summary(results: Results) -> pd.DataFrame:
     planned = planned.assign(**{name: (planned.status == status).astype(int) for name, status in counts.items()})
     groups = planned.groupby(["experiment", "algo", *results.swept], dropna=False, sort=False)
     columns = dict(groups[list(counts)].sum())
+    figures = groups[results.figures]
+    mean, half = figures.mean(), half_width(figures.std(), figures.count())
+    low, high = mean - half, mean + half
     for name in results.figures:
-        mean, half = groups[name].mean(), half_width(groups[name].std(), groups[name].count())
-        columns |= {name: mean, f"{name}_low": mean - half, f"{name}_high": mean + half}
+        columns |= {name: mean[name], f"{name}_low": low[name], f"{name}_high": high[name]}
     columns["stop_reasons"] = groups.stop_reason.agg(_tally)
     return pd.DataFrame(columns).reset_index()
 
@@ -108,6 +110,8 @@ def remarks(results: Results) -> list[str]:
 
 
 def _many_logs(results: Results) -> list[str]:
+    if "log.name" not in results.swept:
+        return []
     judged = results.ok.dropna(subset="verdict")
     counts: set[Any] = {results.records[run_id].settings.get("logs_tried") for run_id in judged.run_id} - {None}
     if not counts:
@@ -124,7 +128,7 @@ def _many_logs(results: Results) -> list[str]:
 
 
 def stop_meanings(results: Results, only_returned: bool = False) -> list[str]:
-    present = set(results.ok.stop_reason)
+    present = set(results.ok.stop_reason.unique())
     meanings = {reason: text for reason, text in STOP_REASONS.items() if reason in present}
     return [f"{reason}: {text}." for reason, text in meanings.items() if "returned" in text or not only_returned]
 
@@ -156,5 +160,5 @@ def _points(table: pd.DataFrame, swept: list[str]) -> pd.DataFrame:
 
 
 def _tally(reasons: pd.Series) -> str:
-    counts = Counter(reasons.dropna()).most_common()
+    counts = Counter(reasons.dropna().tolist()).most_common()
     return ", ".join(reason if len(counts) == 1 else f"{reason} ×{count}" for reason, count in counts)

@@ -41,7 +41,6 @@ class Plan:
     cells: dict[str, Planned] = field(default_factory=dict)
     runs_by_log: dict[tuple[str, int | None], list[Run]] = field(default_factory=dict)
     files: dict[str, list[FileLog]] = field(default_factory=dict)
-    logs: dict[str, Log | InputError] = field(default_factory=dict)  # those of the files, by digest
     tunings: dict[tuple[str, ...], Tuning] = field(default_factory=dict)
     size: int = 0
 
@@ -54,8 +53,12 @@ class Plan:
         return [run for runs in self.runs_by_log.values() for run in runs]
 
     def file_log(self, run: Run) -> Log | Fault:
-        log = self.logs[run.spec.settings["log"]["digest"]]
+        log = self._logs_by_digest[run.spec.settings["log"]["digest"]]
         return Fault(str(log)) if isinstance(log, InputError) else log
+
+    @cached_property
+    def _logs_by_digest(self) -> dict[str, Log | InputError]:
+        return {each.digest: each.content for logs in self.files.values() for each in logs}
 
     def add(self, spec: RunSpec, log_key: str, seeds: range, time_limit: float | None) -> Planned:
         """Plan those of these runs that are not yet planned."""
@@ -63,10 +66,11 @@ class Plan:
         content = [spec.experiment, spec.algo, spec.settings | {"log": log_key}]
         digest = sha256(canonical(content).encode()).hexdigest()[:16]
         cell = self.cells.setdefault(digest, Planned(**dict(spec), run_ids={}))
+        problem = canonical(spec.settings["problem"])
         for seed in seeds:
             if seed not in cell.run_ids:
                 cell.run_ids[seed] = f"{spec.algo}-s{seed}-{digest}"
-                run = Run(cell.run_ids[seed], spec, seed, time_limit)
+                run = Run(cell.run_ids[seed], spec, seed, problem, time_limit)
                 self.runs_by_log.setdefault((log_key, None if run.on_file else seed), []).append(run)
                 self.size += 1
         return cell
@@ -149,7 +153,6 @@ def _log_settings(plan: Plan, experiment: str, settings: Settings, node: Node, p
         plan.experiments[experiment].notes += _reading_notes(plan.files[key])
     nodes = {}
     for each in plan.files[key]:
-        plan.logs[each.digest] = each.content
         named = {"name": each.name} if each.name else {}
         node = {"length": length, "path": str(each.file), **options, "digest": each.digest} | named
         nodes[f"{each.digest} {each.name}".strip()] = node

@@ -16,6 +16,7 @@ from unittest.mock import patch
 
 from offce.common.errors import InputError
 from offce.common.files import write_whole
+from offce.common.garbage import lasting_objects
 from sweeps.settings import RaySettings
 from sweeps.tasks import REAL_HOME
 
@@ -47,8 +48,9 @@ def ray_session(settings: RaySettings) -> Iterator[None]:
         return
     with ExitStack() as stack:
         stack.enter_context(_environment(QUIET))
-        import ray
-        from ray._raylet import AuthenticationTokenLoader  # type: ignore[attr-defined]
+        with lasting_objects():
+            import ray
+            from ray._raylet import AuthenticationTokenLoader  # type: ignore[attr-defined]
 
         if ray.is_initialized():
             raise InputError("Ray is already running in this process; add ray=cluster to use it")
@@ -82,7 +84,11 @@ def _start_local(workers: int | None, home: Path) -> None:
         "PYTHONUSERBASE": site.getuserbase(),
         "XDG_CACHE_HOME": os.environ.get("XDG_CACHE_HOME", str(Path.home() / ".cache")),
         "OMP_NUM_THREADS": "1",  # or each of Ray's processes starts a pool of threads that spin
-        "RAY_preload_python_modules": "sweeps.tasks",
+        "RAY_enable_worker_prestart": "1",  # as soon as the node is up, and not only once the driver has joined
+        # A node's first call to its own store often comes too soon, and by default it then waits a second.
+        "RAY_raylet_client_connect_timeout_milliseconds": "50",
+        "RAY_raylet_client_num_connect_attempts": "200",
+        "RAY_preload_python_modules": "sweeps.preload",
         "PYTHONPATH": os.pathsep.join(str(Path(entry).resolve()) for entry in sys.path),
         "RAY_TMPDIR": temporary if len(os.fsencode(Path(temporary).absolute())) <= LONGEST_TEMPORARY else "/tmp",
     }
@@ -91,7 +97,7 @@ def _start_local(workers: int | None, home: Path) -> None:
 
     def start_and_import(node: Any) -> None:
         start(node)
-        with _environment({"HOME": private[REAL_HOME]}):
+        with _environment({"HOME": private[REAL_HOME]}), lasting_objects():
             for module in MEANWHILE:
                 import_module(module)
         deadline = time.monotonic() + 5

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 import yaml
 
 from offce.common.errors import InputError, exit_status
+from offce.common.garbage import lasting_objects
 from sweeps.compose import compose_all, options
 
 if TYPE_CHECKING:
@@ -37,9 +38,9 @@ experiments:
 
 def sweep(*overrides: str, config_dir: str | Path | None = None) -> "Results":
     """Run a sweep as the command line would with --multirun, and return all that its folder holds."""
+    plan = _plan(overrides, True, Path(config_dir) if config_dir else None)
     from sweeps.sweep import carry_out
 
-    plan = _plan(overrides, True, Path(config_dir) if config_dir else None)
     if plan.settings.dry_run:
         raise InputError("a dry run has no results; use the command line for it")
     return carry_out(plan, ["--multirun", *overrides])[0]
@@ -62,6 +63,7 @@ def main(arguments: Sequence[str]) -> int:
     return 0
 
 
+@lasting_objects()
 def _plan(overrides: Sequence[str], multirun: bool, config_dir: Path | None) -> "Plan":
     experiments = compose_all(overrides, multirun, config_dir)
     from sweeps.plan import make_plan  # the numerical libraries load only once the command line makes sense
@@ -86,7 +88,6 @@ def _parser() -> argparse.ArgumentParser:
 
 
 if __name__ == "__main__":
-    gc.set_threshold(100_000)  # imports and records make many objects and little garbage
     status = exit_status(lambda: main(sys.argv[1:]))
-    gc.freeze()
+    gc.freeze()  # or Python searches every object once more as it ends
     sys.exit(status)

@@ -60,25 +60,29 @@ def carry_out(plan: Plan, arguments: Sequence[str]) -> tuple["Results", bool]:
 def print_plan(plan: Plan) -> None:
     console, out = plain_console(), _out(plan)
     if plan.tunings:
-        done = _done(plan.trials, out and out / TUNING)
+        done = _would_keep(plan.trials, out and out / TUNING)
         for tuning in plan.tunings.values():
             left = len(set(tuning.key) - done)
             console.print(f"{tuning.title}: {len(tuning.tried)} settings to tune, {left} runs to do")
         console.print(f"Tuning: {_progress(plan.trials, done)}")
         if out and len(done) == plan.trials.size:
             plan = _with_best_settings(plan, analysis.load(out / TUNING))
-    done = _done(plan, out)
+    done = _would_keep(plan, out)
     for cell in plan.cells.values():
         left, point = len(set(cell.run_ids.values()) - done), grid_point(cell, cell.swept)
         console.print(f"{cell.experiment} {cell.algo}{point}: {len(cell.run_ids)} seeds, {left} to do")
     console.print(_progress(plan, done))
 
 
-def _done(plan: Plan, path: Path | None) -> set[str]:
+def _would_keep(plan: Plan, path: Path | None) -> set[str]:
     if path is None:
         return set()
     folder = Folder(path)
-    stored = folder.stored_ids() - (set() if plan.settings.keep_stale else stale_runs(folder, code_of(plan))[0])
+    stale = set() if plan.settings.keep_stale else stale_runs(folder, code_of(plan))[0]
+    return _done(plan, folder, folder.stored_ids() - stale)
+
+
+def _done(plan: Plan, folder: Folder, stored: set[str]) -> set[str]:
     return {run.run_id for run in plan.runs if run.run_id in stored and folder.is_done(run.run_id)}
 
 
@@ -87,7 +91,7 @@ def _progress(plan: Plan, done: set[str]) -> str:
 
 
 def _succeeded(plan: Plan, results: "Results") -> bool:
-    return {run.run_id for run in plan.runs} <= set(results.ok.run_id)
+    return {run.run_id for run in plan.runs} <= set(results.ok.run_id.tolist())
 
 
 def _alone_in(folder: Folder, console: Console) -> AbstractContextManager[None]:
@@ -116,7 +120,7 @@ def _do_missing_runs(plan: Plan, arguments: Sequence[str], folder: Folder, conso
         since = f"The code of {', '.join(changed)} has changed since {len(stale):,} runs were made"
         fate = "are kept, as asked" if plan.settings.keep_stale else f"were moved to {folder.set_aside(stale)}"
         console.print(f"{since}; they {fate}.")
-    done = _done(plan, folder.path)
+    done = _done(plan, folder, folder.stored_ids())
     groups = [[run for run in runs if run.run_id not in done] for runs in plan.runs_by_log.values()]
     folder.write_sweep(describe_sweep(plan, arguments, code))
     console.print(f"Runs in {folder.path}: {len(done):,} already done, {plan.size - len(done):,} to do")

@@ -1,6 +1,7 @@
 """One run, from its settings and its log to its record. It is the same code on Ray and off."""
 
 import json
+import math
 import traceback
 import tracemalloc
 from dataclasses import dataclass
@@ -22,7 +23,7 @@ from offce.problems.base import Benchmark, Problem, Simulated, Truth
 from offce.task import Task
 from offce.verdicts.halves import cross_fitted
 from offce.verdicts.verdict import CONFIDENCE
-from sweeps.targets import build, canonical
+from sweeps.targets import build
 from sweeps.time_limit import OutOfTime, time_limit
 
 LEARNERS = (Learner, SimulatorLearner)
@@ -39,6 +40,7 @@ class Run:
     run_id: str
     spec: RunSpec
     seed: int
+    problem: str  # the spec's own, as canonical text
     time_limit: float | None = None
 
     @property
@@ -54,7 +56,7 @@ class Fault(NamedTuple):
 
 def simulated_log(run: Run) -> Log | Fault:
     try:
-        problem = problem_of(canonical(run.spec.settings["problem"]))
+        problem = problem_of(run.problem)
         assert isinstance(problem, Simulated)
         return problem.record(run.spec.settings["log"]["length"], np.random.default_rng([run.seed, LOG_STREAM]))
     except (Exception, SystemExit) as error:
@@ -97,7 +99,7 @@ def problem_of(node: str) -> Problem:
 
 
 def _perform(run: Run, log: Log) -> Finished:
-    problem = problem_of(canonical(run.spec.settings["problem"]))
+    problem = problem_of(run.problem)
     task = problem.task_for(log)
     outcome, simulator_calls = _learn(run, problem, task, log)
     answer = outcome.curve[-1]
@@ -136,7 +138,7 @@ def _perform(run: Run, log: Log) -> Finished:
     if run.spec.settings.get("measure_memory") and run.seed % MEMORY_EVERY == 0:
         figures["peak_memory_mb"] = _peak_memory(run, problem, task, log)
     stored = storable(answer.policy)
-    note = " ".join(why for name, why in NOT_FINITE.items() if not np.isfinite(figures.get(name, 0.0)))
+    note = " ".join(why for name, why in NOT_FINITE.items() if not math.isfinite(figures.get(name, 0.0)))
     note += "" if stored else " No policy file was saved, since the policy class is not one of offce's own."
     results = {"w": answer.policy.w.tolist(), "figures": figures, "curve": curve, "profiles": profiles}
     ending = {"status": "ok", "stop_reason": outcome.stop_reason, "note": note.strip() or None, "has_policy": stored}
@@ -178,4 +180,4 @@ def _peak_memory(run: Run, problem: Problem, task: Task, log: Log) -> float:
 
 
 def _record(run: Run, **fields: Any) -> Record:
-    return Record(**dict(run.spec), run_id=run.run_id, seed=run.seed, offce_version=offce.__version__, **fields)
+    return Record(**vars(run.spec), run_id=run.run_id, seed=run.seed, offce_version=offce.__version__, **fields)

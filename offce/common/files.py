@@ -7,6 +7,7 @@ import re
 import threading
 from collections.abc import Mapping
 from contextlib import suppress
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,7 @@ import numpy as np
 
 from offce.common.errors import InputError
 
+NEW_FILE = os.O_WRONLY | os.O_CREAT | os.O_TRUNC | getattr(os, "O_BINARY", 0)
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 SIGNED_AMOUNT = re.compile(
     r"[+-]([$€£]?[0-9][0-9.,]* ?(%|°?[A-Za-z]{1,3})?)?"
@@ -26,20 +28,34 @@ def write_whole(path: Path, content: str | bytes) -> None:
 
 def write_files(folder: Path, contents: Mapping[str, str | bytes]) -> None:
     """Each file is whole or absent, though not all need be there."""
-    draft = folder / f".{os.getpid()}-{threading.get_ident()}.tmp"
+    draft = f"{folder}/.{os.getpid()}-{threading.get_ident()}.tmp"  # Path and open() would double the time
     for place, (name, content) in enumerate(contents.items()):
         try:
             if not place:
                 folder.mkdir(parents=True, exist_ok=True)
-            draft.write_bytes(content.encode(errors="backslashreplace") if isinstance(content, str) else content)
-            os.replace(draft, f"{folder}/{name}")  # noqa: PTH105, since making a Path would double the time
+            _write(draft, content.encode(errors="backslashreplace") if isinstance(content, str) else content)
+            os.replace(draft, f"{folder}/{name}")  # noqa: PTH105
         except BaseException as error:
             with suppress(OSError):
-                draft.unlink()
+                Path(draft).unlink()
             if not isinstance(error, OSError):
                 raise
             fix = "put that right and run the command again"
             raise InputError(f"cannot write {folder / name}: {error.strerror}; {fix}") from None
+
+
+def _write(path: str, content: bytes) -> None:
+    file, left = os.open(path, NEW_FILE, 0o666), memoryview(content)
+    try:
+        while left:
+            left = left[os.write(file, left) :]
+    finally:
+        os.close(file)
+
+
+def place_for_earlier(folder: Path) -> Path:
+    """Where what the folder held can be kept: the first of earlier-1, earlier-2, ... that is free."""
+    return next(path for number in count(1) if not (path := folder / f"earlier-{number}").exists())
 
 
 def csv_text(table: Any) -> str:

@@ -1,11 +1,10 @@
 """A fit's folder: policy.json, candidate.json, result.json and report.html. docs/formats.md describes it."""
 
 from dataclasses import asdict, fields
-from itertools import count
 from pathlib import Path
 
 from offce.common.errors import InputError
-from offce.common.files import json_text, write_whole
+from offce.common.files import json_text, place_for_earlier, write_whole
 from offce.common.version import VERSION
 from offce.logs.describe import described
 from offce.policies.policy import policy_json
@@ -40,7 +39,7 @@ def write_fit(folder: Path, result: Result, report: str) -> Path | None:
     if any(
         path.is_file() and path.read_bytes() != content.encode(errors="backslashreplace") for path, content in earlier
     ):
-        aside = next(path for number in count(1) if not (path := folder / f"earlier-{number}").exists())
+        aside = place_for_earlier(folder)
         for path in (folder / name for name in FILES):
             if path.is_file():
                 write_whole(aside / path.name, path.read_bytes())

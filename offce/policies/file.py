@@ -65,11 +65,11 @@ class PolicyFile(Stored):
     @model_validator(mode="after")
     def _names_agree(self) -> Self:
         kind, width = self.policy_class, len(self.state_names)
-        parts = [part.labels for part in getattr(kind, "parts", ()) if isinstance(part, Labels)]
+        parts = [part.labels for part in kind.parts if isinstance(part, Labels)] if isinstance(kind, Network) else []
         lists: list[Any] = [[*map(key_of, self.state_names)], *self.state_categories, kind.labels, *parts]
         if any(each is not None and len(set(each)) < len(each) for each in lists) or () in self.state_categories:
             raise ValueError("a list of columns, categories or actions is empty, or has an entry twice")
-        if len(self.action_names) not in (0, self._action_width):
+        if self.action_names and len(self.action_names) != self._action_width:
             raise ValueError("action_names does not match the actions")
         if (offered := kind.offer_columns) and (len(offered) != len(kind.labels or ()) or max(offered) >= width):
             raise ValueError("offered must give a column of the state for each action")

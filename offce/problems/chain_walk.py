@@ -79,11 +79,11 @@ class ChainWalk(FiniteProblem):
         return np.asarray(softmax(np.append(0.0, steps.cumsum())))
 
     def details(self, log: Log, outcome: Outcome) -> dict[str, float | Floats]:
-        policy = outcome.curve[-1].policy
+        solved = self._solved(outcome.curve[-1].policy)
         details: dict[str, float | Floats] = super().details(log, outcome) | {
             "rewards_seen": float(np.count_nonzero(log.rewards)),
-            "value": self.value(policy),
-            "chance_right": policy.probabilities(self.states)[:, 1],
+            "value": solved.values.copy(),
+            "chance_right": solved.chances[:, 1].copy(),
             "visits": np.bincount(log.states[:, 0].astype(np.int64) - 1, minlength=len(self.states)) / len(log),
             **self._references,
         }

@@ -2,7 +2,8 @@
 
 from abc import abstractmethod
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy import sparse
@@ -19,13 +20,22 @@ from offce.problems.base import Benchmark, Truth
 
 ROUNDING = 1e-13
 DENSE_SHARE = 0.1  # a matrix fuller than this is quicker dense
+_SEEN: WeakKeyDictionary[Log, int] = WeakKeyDictionary()  # many runs share a log, and counting sorts it
+
+
+class Solved(NamedTuple):
+    """A policy's chance of each action (S, A), its P_w and its V."""
+
+    chances: Floats
+    moves: Floats | sparse.csr_array
+    values: Floats
 
 
 class FiniteProblem(Benchmark):
     """A subclass sets `task` and `states` (S, d), and gives the transitions and rewards. Every policy is ergodic."""
 
     states: Floats
-    _last: tuple[tuple[Any, ...], Floats | sparse.csr_array, Floats] | None = None
+    _last: tuple[tuple[Any, ...], Solved] | None = None
 
     @abstractmethod
     def transitions(self) -> Floats | sparse.csr_array:
@@ -48,7 +58,7 @@ class FiniteProblem(Benchmark):
 
     def value(self, policy: Policy) -> Floats:
         """V = (I - γ P_w)⁻¹ R_w."""
-        return self._solved(policy)[1].copy()
+        return self._solved(policy).values.copy()
 
     def stationary(self, moves: Floats | sparse.csr_array) -> Floats:
         """ν with ν P = ν."""
@@ -63,7 +73,7 @@ class FiniteProblem(Benchmark):
 
     def truth(self, policy: Policy) -> Truth:
         """J(w) = E_{ν_w}[L(h_w)], where h_w is the ν_w-projection of V. A start-state objective is L(V) there."""
-        (moves, values), starts = self._solved(policy), self.task.objective.start_states
+        (_, moves, values), starts = self._solved(policy), self.task.objective.start_states
         if starts is None:
             weights = self.stationary(moves)
             return Truth(self._mean_performance(self.projection(values, weights), weights), float(values.mean()))
@@ -99,8 +109,11 @@ class FiniteProblem(Benchmark):
         return unbroken_log(self.states[path], actions, rewards, np.log(chances[path[:-1], actions]), labels)
 
     def details(self, log: Log, outcome: Outcome) -> dict[str, float | Floats]:
-        coverage = len(distinct_rows(log.states)[0]) / len(self.states)
-        return {"coverage": coverage, "best_value": float(self.optimal_action_values.max(axis=1).mean())}
+        return {"coverage": _states_seen(log) / len(self.states), "best_value": self._best_value}
+
+    @cached_property
+    def _best_value(self) -> float:
+        return float(self.optimal_action_values.max(axis=1).mean())
 
     @cached_property
     def optimal_action_values(self) -> Floats:
@@ -117,13 +130,14 @@ class FiniteProblem(Benchmark):
                 return np.asarray(action_values.reshape(count, -1))
             rows = np.where(better, best, rows)
 
-    def _solved(self, policy: Policy) -> tuple[Floats | sparse.csr_array, Floats]:
-        """P_w and V. The last are kept, since a run's answer is first scored and then described."""
+    def _solved(self, policy: Policy) -> Solved:
+        """The last is kept, since a run's answer is first scored and then described."""
         key = policy.policy_class, policy.w.tobytes(), policy.history, policy.state_categories, self.task.gamma
         if self._last is None or self._last[0][0] is not key[0] or self._last[0] != key:
             moves, rewards = self.chain(policy)
-            self._last = key, moves, self._discounted(moves, rewards, self.task.gamma)
-        return self._last[1], self._last[2]
+            values = self._discounted(moves, rewards, self.task.gamma)
+            self._last = key, Solved(policy.probabilities(self.states), moves, values)
+        return self._last[1]
 
     def _shares_of(self, starts: Floats) -> Floats:
         return (self.states == starts[:, None]).all(axis=2).mean(axis=0)
@@ -165,6 +179,12 @@ class FiniteProblem(Benchmark):
         moves = self._sparse_moves.tocoo()
         state, action = np.divmod(moves.row, moves.shape[0] // moves.shape[1])
         return self.reward(state, action, moves.col)
+
+
+def _states_seen(log: Log) -> int:
+    if log not in _SEEN:
+        _SEEN[log] = len(distinct_rows(log.states)[0])
+    return _SEEN[log]
 
 
 @kernel

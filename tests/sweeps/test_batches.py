@@ -14,7 +14,7 @@ from sweeps.worker import Run
 
 def groups(count, size, length=10):
     spec = RunSpec(experiment="e", algo="a", settings={"log": {"length": length}})
-    return [[Run(f"{seed}-{place}", spec, seed) for place in range(size)] for seed in range(count)]
+    return [[Run(f"{seed}-{place}", spec, seed, "{}") for place in range(size)] for seed in range(count)]
 
 
 def drained(batches, seconds, most=None):

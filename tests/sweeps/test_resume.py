@@ -73,15 +73,15 @@ def test_a_sweep_that_is_killed_at_any_write_resumes_to_the_same_table(command, 
 
 def test_a_full_disk_is_a_clear_error_and_harms_nothing(command, tmp_path, monkeypatch):
     command(*OFF, "seeds=3")
-    before, write = stamps(tmp_path / "r"), Path.write_bytes
+    before, write = stamps(tmp_path / "r"), os.write
 
-    def write_a_little(path, content):
-        if path.parent.name != "runs":
-            return write(path, content)
-        write(path, content[:10])
+    def write_a_little(file, content):
+        if b'"run_id"' not in bytes(content):
+            return write(file, content[:100])
+        write(file, content[:10])
         raise OSError(errno.ENOSPC, "No space left on device")
 
-    monkeypatch.setattr(Path, "write_bytes", write_a_little)
+    monkeypatch.setattr(os, "write", write_a_little)
     status, _, err = command(*OFF)
     assert status == 2
     assert "No space left on device" in err
