@@ -103,8 +103,12 @@ Stored = TypeVar("Stored", Record, Sweep)
 
 
 class Folder:
+    """It remembers each record that it has read or written, so it serves one command."""
+
     def __init__(self, path: str | Path) -> None:
         self.path = Path(path)
+        self._records: dict[str, Record] = {}
+        self._settings: dict[str, dict[str, Any]] = {}  # by cell
 
     @contextmanager
     def locked(self, on_wait: Callable[[], None]) -> Iterator[None]:
@@ -136,6 +140,8 @@ class Folder:
         """Policies go first, so that a record never lacks its own."""
         write_files(self.path / "policies", {f"{run.run_id}.json": run.policy for run in runs if run.policy})
         write_files(self.path / "runs", {f"{run.run_id}.json": run.record for run in runs})
+        for run in runs:
+            self._remember(Record.model_validate_json(run.record))
 
     def stored_ids(self) -> set[str]:
         try:
@@ -164,8 +170,7 @@ class Folder:
 
     def is_done(self, run_id: str) -> bool:
         """Whether the run succeeded and all that it left is whole."""
-        record = _read(self.path / "runs" / f"{run_id}.json", Record)
-        if record is None or record.status != "ok" or record.run_id != run_id:
+        if (record := self._record(run_id)) is None or record.status != "ok":
             return False
         try:
             if record.has_policy:
@@ -182,17 +187,9 @@ class Folder:
         """The sweeps, oldest first; the runs; and the names of files that are damaged."""
         self.require_results()
         sweeps = {f"provenance/{path.name}": _read(path, Sweep) for path in self._sweep_paths()}
-        damaged, records = [name for name, sweep in sweeps.items() if sweep is None], []
-        settings: dict[str, dict[str, Any]] = {}
-        for run_id in sorted(self.stored_ids()):
-            record = _read(f"{self.path}/runs/{run_id}.json", Record)
-            if record is None or record.run_id != run_id:  # a stray copy must not count twice
-                damaged.append(f"runs/{run_id}.json")
-                continue
-            if (shared := settings.setdefault(cell_of(run_id), record.settings)) == record.settings:
-                record.settings = shared  # which is most of a short run's memory
-            records.append(record)
-        return list(filter(None, sweeps.values())), records, damaged
+        records = {f"runs/{run_id}.json": self._record(run_id) for run_id in sorted(self.stored_ids())}
+        damaged = [name for name, stored in (*sweeps.items(), *records.items()) if stored is None]
+        return list(filter(None, sweeps.values())), list(filter(None, records.values())), damaged
 
     def write_tables(self, runs: "pd.DataFrame", curves: "pd.DataFrame", summary: "pd.DataFrame") -> None:
         import pyarrow as pa  # which a worker need not wait for
@@ -211,6 +208,18 @@ class Folder:
     def write_report(self, page: str) -> Path:
         write_whole(self.path / "report.html", page)
         return self.path / "report.html"
+
+    def _record(self, run_id: str) -> Record | None:
+        if run_id not in self._records:
+            record = _read(f"{self.path}/runs/{run_id}.json", Record)
+            if record is not None and record.run_id == run_id:  # a stray copy must not count twice
+                self._remember(record)
+        return self._records.get(run_id)
+
+    def _remember(self, record: Record) -> None:
+        if (shared := self._settings.setdefault(cell_of(record.run_id), record.settings)) == record.settings:
+            record.settings = shared  # which is most of a short run's memory
+        self._records[record.run_id] = record
 
     def _sweep_paths(self) -> list[Path]:
         paths = [path for path in self.path.glob("provenance/*.json") if path.stem.isdecimal()]

@@ -9,7 +9,7 @@ import pandas as pd
 from analysis.figures import plots
 from analysis.pages import image, render
 from analysis.records import Folder
-from analysis.results import Results, load
+from analysis.results import Results, results_in
 from analysis.specs import setting, setting_keys
 from analysis.statistics import paired_differences
 from analysis.summary import LABELS, plus_or_minus, readable, remarks, short_key, stop_meanings, summary
@@ -19,7 +19,7 @@ MAX_FAILURES = 20
 
 
 def rebuild_tables(folder: Folder) -> Results:
-    results = load(folder.path)
+    results = results_in(folder)
     folder.write_tables(results.runs, results.curves, summary(results))
     return results
 

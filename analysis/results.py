@@ -58,10 +58,14 @@ class Results:
         return replace(self, runs=runs, missing=missing, curves=curves, swept=swept, experiments=experiments)
 
 
-@lasting_objects()
 def load(path: str | Path) -> Results:
     """Read every run in a sweep's folder."""
-    sweeps, stored, damaged = Folder(path).read()
+    return results_in(Folder(path))
+
+
+@lasting_objects()
+def results_in(folder: Folder) -> Results:
+    sweeps, stored, damaged = folder.read()
     planned = [cell for sweep in sweeps[-1:] for cell in sweep.plan]
     # The latest plan gives the order, so that tables list methods and grid points as the experiment does.
     cells: dict[str, RunSpec] = {cell_of(next(iter(cell.run_ids.values()))): cell for cell in planned}
@@ -92,7 +96,7 @@ def load(path: str | Path) -> Results:
     described = {name: about for sweep in sweeps for name, about in sweep.experiments.items()}
     experiments = {c.experiment: described.get(c.experiment, Experiment(title=c.experiment)) for c in cells.values()}
     curves = runs[first].merge(_curves(list(records.values())), on="run_id")
-    return Results(Path(path), runs, curves, missing, list(points), figures, records, experiments, sweeps, damaged)
+    return Results(folder.path, runs, curves, missing, list(points), figures, records, experiments, sweeps, damaged)
 
 
 def _swept_columns(cells: dict[str, RunSpec], declared: dict[str, list[str]]) -> pd.DataFrame:

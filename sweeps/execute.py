@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from analysis.records import Finished
+from offce.common.garbage import lasting_objects
 from offce.logs.log import Log
 from sweeps import tasks
 from sweeps.batches import Batch, Batches
@@ -88,7 +89,8 @@ class _FanOut:
                 self._keep([failure(run, fault) for run in batch.runs])
         else:
             self._batches.finished(batch, seconds)
-            self._keep(finished)
+            with lasting_objects():
+                self._keep(finished)
 
     def _after_a_death(self, batch: Batch, error: BaseException) -> None:
         from ray.exceptions import OutOfMemoryError
