@@ -13,7 +13,6 @@ SUMMARY = re.compile(
     re.IGNORECASE,
 )
 LAST_ROWS, FEWEST_SUMMED = 4, 5
-LONG = 50_000  # rows, whose sum is larger than any of the first hundred
 
 
 def without_asides(frame: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
@@ -69,11 +68,9 @@ def _sums_in_last_row(frame: pd.DataFrame) -> int:
     count = 0
     for name in frame:
         if frame[name].dtype.kind in "if" and len(frame) > FEWEST_SUMMED:
-            values = frame[name].to_numpy(np.float64, na_value=np.nan)
-            if len(values) > LONG and not np.abs(values[-1]) > np.fmax.reduce(np.abs(values[:100])):
-                continue
+            values = frame[name].to_numpy()
             with np.errstate(all="ignore"):
-                total = values[:-1].sum()
+                total = values[:-1].sum(dtype=np.float64)
                 adds_up = np.isclose(
                     np.nansum(values[:-1]) if np.isnan(total) else total, values[-1], rtol=1e-4, atol=0
                 )

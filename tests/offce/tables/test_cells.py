@@ -79,6 +79,14 @@ def test_a_row_of_totals(saved):
     assert "totals passed over: 1" in said(assert_reads_as(saved(text), noise(), time="day"))
 
 
+def test_an_unlabelled_row_of_small_totals_in_a_long_log():
+    log = noise(60_000).assign(action=[0, 1] * 30_000)
+    summed = ["state_1", "reward"]
+    log[summed] -= log[summed].mean() - 1e-5
+    totals = pd.DataFrame([log.iloc[0].to_dict() | log[summed].sum().to_dict()])
+    assert "totals passed over: 1" in said(offce.read_log(pd.concat([log, totals], ignore_index=True)))
+
+
 def test_a_row_of_units(saved):
     text = noise().to_csv(index=False).replace("\n", "\n°C,bar,EUR,\n", 1)
     assert "units" in said(assert_reads_as(saved(text), noise()))
