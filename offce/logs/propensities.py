@@ -6,6 +6,7 @@ from offce.common.types import Floats
 from offce.logs.log import Log
 
 ROUNDING = 0.01  # logged probabilities are often rounded
+RARE = 0.05  # smaller chances would make a sum of weights too noisy to test
 
 
 def why_implausible(log: Log) -> str | None:
@@ -21,7 +22,12 @@ def why_implausible(log: Log) -> str | None:
             return None
         return f"Every propensity is the same density, which looks like a placeholder; {instead}."
     if (chances := constant_chances(log)) is None:
-        return None
+        if (label := _misweighted(log, np.exp(log.log_propensities))) is None:
+            return None
+        return (
+            f"The propensities contradict how often {log.action_labels[label]} was taken. Each must be the chance of "
+            f"its own row's action, and not of one fixed action. So {instead}."
+        )
     shares = np.bincount(log.actions.astype(np.int64), minlength=len(chances)) / len(log)
     excess = np.abs(shares - chances) - 4.5 * np.sqrt(chances * np.maximum(1 - chances, 0) / len(log)) - 1 / len(log)
     if excess[worst := int(excess.argmax())] < ROUNDING:
@@ -30,6 +36,22 @@ def why_implausible(log: Log) -> str | None:
         f"The action frequencies contradict the constant propensities: {log.action_labels[worst]} is said to have the "
         f"chance {chances[worst]:.3g}, but is {shares[worst]:.3g} of the log. So {instead}."
     )
+
+
+def _misweighted(log: Log, chances: Floats) -> int | None:
+    """The label whose rows, weighted by 1 / propensity, stand for far too many or too few of all rows.
+
+    They stand for every row in which it had a chance. Only with two labels is it known which rows those are.
+    """
+    labels, actions = len(log.action_labels or ()), log.actions.astype(np.int64)
+    if labels == 2:
+        open_rows = np.abs(chances - 0.5) <= 0.5 - RARE
+        actions, chances = actions[open_rows], chances[open_rows]
+    weights = 1 / np.maximum(chances, RARE)
+    surplus = np.bincount(actions, weights, labels) - len(actions)
+    noise = np.sqrt(np.bincount(actions, weights**2, labels) + 4 / RARE**2)
+    excess = (np.abs(surplus) if labels == 2 else surplus) - 4.5 * noise - len(actions) * ROUNDING / (2 * RARE)
+    return int(excess.argmax()) if excess.max() > 0 else None
 
 
 def constant_chances(log: Log) -> Floats | None:

@@ -136,6 +136,20 @@ def test_implausible_propensities_are_set_aside_with_a_warning(chance, warning):
     assert warning in said(log) if warning else not log.reading.warnings
 
 
+@pytest.mark.parametrize("lean", [(-2, 1), (-2, 1, -1), (2, 1), (0, 2)])
+def test_the_chance_of_one_fixed_action_is_no_propensity(lean):
+    rng = np.random.default_rng(0)
+    state = rng.normal(size=5000)
+    odds = np.exp([0 * state, lean[0] + lean[1] * state, *([lean[2] - state] if len(lean) > 2 else [])])
+    chances = (odds / odds.sum(axis=0)).T
+    action = (chances.cumsum(axis=1) < rng.random((5000, 1))).sum(axis=1)
+    table = pd.DataFrame({"state": state, "action": action, "reward": rng.normal(size=5000)})
+    right = offce.read_log(table.assign(propensity=chances[range(5000), action].round(2).clip(0.01)), one_step=True)
+    assert right.log_propensities is not None and not right.reading.warnings
+    wrong = offce.read_log(table.assign(propensity=chances[:, 1]), one_step=True)
+    assert wrong.log_propensities is None and "its own row's action" in said(wrong)
+
+
 @pytest.mark.parametrize("tabular", [False, True])
 def test_estimated_propensities_are_near_the_truth(tabular):
     rng = np.random.default_rng(0)
