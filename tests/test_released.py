@@ -1,10 +1,15 @@
-"""What the first release promised. Commit c651e39 wrote everything in fixtures/release-1."""
+"""What each release promised.
+
+Commit c651e39 wrote fixtures/release-1. Version 0.2.0 wrote release-2, which lists only the names that are new; its
+networks were cut to 4 hidden units, to keep the files small.
+"""
 
 import inspect
 import json
 import shutil
 from pkgutil import resolve_name
 
+import numpy as np
 import pandas as pd
 import pytest
 from conftest import ROOT
@@ -16,52 +21,65 @@ from sweeps.command.arguments import run
 from sweeps.compose import compose_all
 from sweeps.plan import make_plan
 
-RELEASE = ROOT / "tests/fixtures/release-1"
-NAMES = json.loads((RELEASE / "names.json").read_text())
-ACTIONS = json.loads((RELEASE / "actions.json").read_text())
+RELEASES = sorted((ROOT / "tests/fixtures").glob("release-*"))
+each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda release: release.name)
+
+
+def read(path):
+    return json.loads(path.read_text())
+
+
+def promised(kind):
+    return [pair for release in RELEASES for pair in read(release / "names.json")[kind].items()]
 
 
 def test_every_name_imports_and_takes_its_arguments_in_order():
-    for name, arguments in NAMES["imports"].items():
+    for name, arguments in promised("imports"):
         found = resolve_name(name)
         if arguments:
             assert [each for each in inspect.signature(found).parameters if each in arguments] == arguments, name
 
 
-@pytest.mark.parametrize(("name", "flags"), NAMES["flags"].items())
+@pytest.mark.parametrize(("name", "flags"), promised("flags"))
 def test_every_flag_is_offered(name, flags, capsys):
     with pytest.raises(SystemExit):
         run([name, "--help"])
     assert set(flags) <= set(capsys.readouterr().out.split())
 
 
-@pytest.mark.parametrize(("experiment", "digests"), NAMES["run_digests"].items())
+@pytest.mark.parametrize(("experiment", "digests"), promised("run_digests"))
 def test_runs_keep_their_ids_and_so_their_config_keys(experiment, digests):
     assert set(digests.split()) <= set(make_plan(compose_all([f"+exp={experiment}", "seeds=1"], True, None)).cells)
 
 
-@pytest.mark.parametrize("path", ACTIONS)
-def test_policies_give_the_same_actions(path):
-    acted = offce.load_policy(RELEASE / path).act(ACTIONS[path]["states"], 0)
-    assert acted.ravel().tolist() == pytest.approx(pd.DataFrame(ACTIONS[path]["actions"])[0].tolist())
+@each_release
+def test_policies_give_the_same_answers(release):
+    for path, stored in read(release / "actions.json").items():
+        policy, states = offce.load_policy(release / path), stored.pop("states")
+        states = pd.DataFrame(states) if isinstance(states, dict) else states
+        for name, expected in stored.items():
+            found = policy.act(states, 0) if name == "actions" else getattr(policy, name)(states)
+            assert found.ravel().tolist() == pytest.approx(np.array(expected, object).ravel().tolist()), (path, name)
 
 
-def test_a_results_folder_resumes_with_no_run_redone(command, tmp_path, no_figures):
-    shutil.copytree(RELEASE / "results", tmp_path / "results")
-    status, _, err = command(*json.loads((RELEASE / "results/provenance/0001.json").read_text())["arguments"])
-    assert (status, "3 already done, 0 to do" in err) == (0, True)
-    before, after = (pd.read_parquet(folder / "results/runs.parquet") for folder in (RELEASE, tmp_path))
+@each_release
+def test_a_results_folder_resumes_with_no_run_redone(release, command, tmp_path, no_figures):
+    shutil.copytree(release / "results", tmp_path / "results")
+    status, _, err = command(*read(release / "results/provenance/0001.json")["arguments"])
+    before, after = (pd.read_parquet(folder / "results/runs.parquet") for folder in (release, tmp_path))
+    assert (status, f"{len(before)} already done, 0 to do" in err, " 0 already done" in err) == (0, True, False)
     pd.testing.assert_frame_equal(after[before.columns], before, check_dtype=False)
 
 
 def test_a_new_fit_keeps_an_old_one_whole_and_has_all_its_keys(tmp_path):
-    folder = shutil.copytree(RELEASE / "fit", tmp_path / "fit")
+    folder = shutil.copytree(RELEASES[0] / "fit", tmp_path / "fit")
     reservoir.record(3000).to_csv(tmp_path / "log.csv")
     columns = "--state", "level,inflow,season", "--action", "gate", "--cost", "loss", "--gamma", "0.9", "--effort=quick"
     assert exit_status(lambda: run(["fit", str(tmp_path / "log.csv"), "--out", str(folder), *columns])) == 0
-    for path in (RELEASE / "fit").iterdir():
+    for path in (RELEASES[0] / "fit").iterdir():
         assert (folder / "earlier-1" / path.name).read_bytes() == path.read_bytes()
-    old, new = (json.loads((each / "result.json").read_text()) for each in (RELEASE / "fit", folder))
-    assert old.keys() <= new.keys()
-    for part in ("diagnostics", "settings", "log"):
-        assert old[part].keys() <= new[part].keys()
+    for release in RELEASES:
+        old, new = (read(each / "result.json") for each in (release / "fit", folder))
+        assert old.keys() <= new.keys()
+        for part in ("diagnostics", "settings", "log"):
+            assert old[part].keys() <= new[part].keys()
