@@ -1,5 +1,6 @@
 """Statistics over seeds. A NaN is left out of each, and the column `n` says how many values were left in."""
 
+import warnings
 from collections.abc import Callable, Sequence
 from typing import Any, Literal
 
@@ -45,6 +46,10 @@ def summarize(
 ) -> pd.DataFrame:
     """A row for each group: n, the statistic, and its 95% interval (Student's for the mean, else the bootstrap's)."""
     keys = _keys(runs, metric, by)
+    if "seed" in runs and runs.duplicated(["seed", *keys]).any():
+        warnings.warn(
+            "a group has several runs for one seed, which are pooled; pass the swept columns as by=", stacklevel=2
+        )
     groups = runs.groupby(keys, dropna=False, sort=False)[metric]
     table = groups.count().to_frame("n")
     if statistic == "mean":

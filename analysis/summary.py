@@ -1,21 +1,24 @@
 """A row for each algorithm and grid point: summary.csv, and the shorter table that people read."""
 
 import math
+import re
 from collections import Counter
 from typing import Any
 
 import pandas as pd
 
+from analysis.records import Planned
 from analysis.results import Results
-from analysis.specs import BY_VALUE
+from analysis.specs import BY_VALUE, setting
 from analysis.statistics import half_width
 from analysis.tables import cell_text
 
+SHOWN_REASONS, DIGITS = 3, 8
 LABELS = {
     "true_objective": "true objective",
     "gain_share": "share of possible gain",
     "true_value": "true value",
-    "value_share": "share of possible value",
+    "value_share": "share of possible gain in value",
     "optimum_distance": "distance to the optimum",
     "optimum_gap": "share of J_b's gain missed",
     "estimate": "own estimate",
@@ -66,6 +69,8 @@ def readable(results: Results) -> pd.DataFrame:
     table = summary(results)
     if any(key.startswith("algo.") for key in results.swept):  # a method's own settings read best in a run
         table = table.sort_values("algo", key=lambda algos: pd.Series(pd.factorize(algos)[0]), kind="stable")
+    if "log.digest" in table:
+        table["log.digest"] = table["log.digest"].str[:DIGITS]
     shown = _points(table, results.swept)
     planned = table.runs + table.failed + table.missing
     shown["runs"] = [f"{n}" if n == of else f"{n} of {of}" for n, of in zip(table.runs, planned, strict=True)]
@@ -74,6 +79,8 @@ def readable(results: Results) -> pd.DataFrame:
     for name in dict.fromkeys([*scores, results.metric, "estimate"]):
         if name != "improved" and name in table and table[name].notna().any():
             shown[LABELS[name]] = list(map(plus_or_minus, table[name], table[f"{name}_high"] - table[name]))
+    if results.metric == "estimate" and "behaviour_estimate" in table and table.behaviour_estimate.nunique() > 1:
+        shown["the behaviour's"] = table.behaviour_estimate.map(cell_text)
     if table.improved.notna().any():
         shown["verdict improved"] = [f"{share:.0%}" if pd.notna(share) else None for share in table.improved]
         if results.metric == "improved":
@@ -99,12 +106,17 @@ def remarks(results: Results) -> list[str]:
         lines.append(f"Estimate for the logged behaviour: {cell_text(runs.behaviour_estimate.mean())}.")
     for (algo, note), count in runs.groupby(["algo", "note"], sort=False).size().items():
         lines.append(f"{count} of the runs of {algo}: {note}")
-    lines += _many_logs(results)
+    lines += [*_many_logs(results), *_unproven(results), *_edited_logs(results)]
     failed, missing = len(results.runs) - len(runs), len(results.missing)
     if failed or missing:
+        latest = {run_id for cell in _latest_plan(results) for run_id in cell.run_ids.values()}
+        earlier = len(set(results.runs.run_id[results.runs.status != "ok"]) - latest)
         lines.append(
             f"This table lacks {failed + missing} of {len(results.runs) + missing} runs: {failed} failed and "
-            f"{missing} not finished. The same command, with the same out=, does only those."
+            f"{missing} not finished."
+            + f" An earlier command left {earlier} of them." * bool(earlier)
+            + f" The same command, with the same out=, does only {'the others' if earlier else 'those'}."
+            * (earlier < failed + missing)
         )
     return lines
 
@@ -123,8 +135,31 @@ def _many_logs(results: Results) -> list[str]:
     for algo, runs in judged.groupby("algo", sort=False):
         always = runs.groupby("log.name", sort=False).improved.all()
         named = ": " + ", ".join(always.index[always]) if always.any() else ""
-        lines.append(f"{algo} improved {always.sum()} of {len(always)} logs in every run{named}.")
+        each = " in every run" * (len(runs) > len(always))
+        lines.append(f"With {algo}, {always.sum()} of {len(always)} logs were judged improved{each}{named}.")
     return lines
+
+
+def _unproven(results: Results) -> list[str]:
+    """With no true score, the verdict is all that a reader has. Reasons that differ only in figures are one."""
+    runs = results.ok[results.ok.true_objective.isna() & results.ok.improved.eq(0) & results.ok.reasons.notna()]
+    firsts = [results.records[run_id].reasons[0] for run_id in runs.run_id]
+    kinds = [re.sub(r"\d[\d,.]*", "", reason) for reason in firsts]
+    return [
+        f"{count} of the inconclusive verdicts came with a note like this: {firsts[kinds.index(kind)]}"
+        for kind, count in Counter(kinds).most_common(SHOWN_REASONS)
+    ]
+
+
+def _edited_logs(results: Results) -> list[str]:
+    if "log.digest" not in results.swept:
+        return []
+    now = dict.fromkeys(str(setting(cell, "log.digest"))[:DIGITS] for cell in _latest_plan(results))
+    return [f"A log has changed between commands. The latest one read log.digest {', '.join(now)}."]
+
+
+def _latest_plan(results: Results) -> list[Planned]:
+    return [cell for sweep in results.sweeps[-1:] for cell in sweep.plan if cell.experiment in results.experiments]
 
 
 def stop_meanings(results: Results, only_returned: bool = False) -> list[str]:

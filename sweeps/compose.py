@@ -43,6 +43,8 @@ def compose_all(arguments: Sequence[str], multirun: bool, config_dir: Path | Non
     with ExitStack() as stack:
         folders = [_built_in(config_dir, stack), config_dir.resolve()] if config_dir else [CONF]
         given = Overrides.of(arguments, multirun, {group: options(group, folders) for group in GROUPS})
+        if sum(argument.lstrip("+").startswith("exp=") for argument in arguments) > 1:
+            note("Only the last +exp= is run. For several, write --multirun +exp=A,B.")
         if "exp" not in given.choices and "problem" not in given.choices:
             raise InputError(f"name an experiment with +exp=NAME; {suggest('', options('exp', folders))}")
         with one_line_errors(), initialize_config_dir(str(folders[0]), version_base="1.3"):
@@ -69,17 +71,17 @@ def _built_in(config_dir: Path, stack: ExitStack) -> Path:
     own = [name for name in own if (config_dir / name).read_bytes() != (CONF / name).read_bytes()]
     if (root := Path("config.yaml")) in own:
         own.remove(root)
-        _note(f"{config_dir / root} is not used; put its settings in a file in exp/.")
+        note(f"{config_dir / root} is not used; put its settings in a file in exp/.")
     if not own:
         return CONF
     copy = shutil.copytree(CONF, Path(stack.enter_context(TemporaryDirectory()), "conf"))
     for name in own:
         (copy / name).unlink()
-        _note(f"{config_dir / name} takes the place of the built-in file of that name.")
+        note(f"{config_dir / name} takes the place of the built-in file of that name.")
     return copy
 
 
-def _note(text: str) -> None:
+def note(text: str) -> None:
     print(printable(text), file=sys.stderr)
 
 
@@ -144,7 +146,7 @@ def _sweeper_params(experiment: str, hydra: Config) -> Config:
         "hydra/sweeper is not used; set grid or tune": hydra["runtime"]["choices"]["hydra/sweeper"] != "basic",
     }
     for text in filter(unused.get, unused):
-        _note(f"In {experiment}, {text}.")
+        note(f"In {experiment}, {text}.")
     if not isinstance(params := hydra["sweeper"].get("params") or {}, dict):
         raise InputError("hydra.sweeper.params should have a line for each key, such as problem.gamma: 0.5,0.9")
     return params

@@ -2,6 +2,7 @@
 
 import glob
 import os
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from hashlib import sha256
@@ -26,10 +27,17 @@ class FileLog:
     digest: str
 
 
+class _Options(ReadOptions):
+    by: str | None = None
+
+    def verbatim(self) -> list[str]:
+        return [*super().verbatim(), *filter(None, [self.by])]
+
+
 def read_logs(path: str, by: str | None, length: int | None, given: dict[str, Any]) -> list[FileLog]:
-    options, logs = ReadOptions.checked(given), []
+    options, logs = _Options.checked(given | {"by": by}), []
     for file, file_name in _files(path).items():
-        for group, content in _contents(file, by, length, options):
+        for group, content in _contents(file, length, options):
             name = " ".join(filter(None, [file_name, group]))
             if isinstance(content, InputError) and not name:
                 raise content
@@ -52,17 +60,21 @@ def _files(path: str) -> dict[Path, str]:
     return {match.resolve(): match.absolute().relative_to(shared).as_posix() for match in matches}
 
 
-def _contents(
-    file: Path, by: str | None, length: int | None, options: ReadOptions
-) -> Iterator[tuple[str, Log | InputError]]:
+def with_keys(text: str) -> str:
+    """The reader names its options as flags, which a sweep does not take."""
+    flags = [flag for flag in re.findall(r"--([a-z-]+)", text) if flag.replace("-", "_") in ReadOptions.model_fields]
+    return text + "".join(f" (In a sweep, --{flag} is log.{flag.replace('-', '_')}=.)" for flag in flags[:1])
+
+
+def _contents(file: Path, length: int | None, options: _Options) -> Iterator[tuple[str, Log | InputError]]:
     from offce.logs.read import log_of  # a sweep with no file does not wait for pandas
     from offce.tables.sources import load_table
 
     try:
         table = load_table(file, options)
-        tables = table.groups(by, "log.by") if by else {"": table}
+        tables = table.groups(options.by, "log.by") if options.by else {"": table}
     except InputError as error:
-        yield "", error
+        yield "", InputError(with_keys(str(error)))
         return
     for group, part in tables.items():
         try:
@@ -71,6 +83,6 @@ def _contents(
                 fix = "lower it or leave it out"
                 raise InputError(f"log.length is {length}, but {group or file.name} has {len(log)} transitions; {fix}")
         except InputError as error:
-            yield group, error
+            yield group, InputError(with_keys(str(error)))
         else:
             yield group, log.head(length or len(log))

@@ -1,6 +1,7 @@
 """Hydra's overrides, sorted by what they do."""
 
 import math
+import os
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -71,7 +72,10 @@ def _parse(argument: str) -> Override:
     except (OverrideParseException, ArithmeticError):
         if equals and name in PATHS:  # Hydra's grammar rejects many ordinary paths
             return _parse(f"{key}={quoted(value)}")
-        raise InputError(f"cannot read {argument!r}; write key=value, and quote a value with unusual signs") from None
+        fix = "write key=value, and quote a value with unusual signs"
+        if not equals and os.path.isfile(argument):  # noqa: PTH113, since a Path raises if it is too long
+            fix = "give a log as log.path=FILE, or several as a pattern in quotes: 'log.path=*.csv'"
+        raise InputError(f"cannot read {argument!r} as a setting; {fix}") from None
 
 
 def _values(override: Override, glob_options: list[str]) -> list[Any]:

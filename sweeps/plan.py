@@ -16,7 +16,7 @@ from offce.logs.describe import reading_lines
 from offce.logs.log import Log
 from offce.problems.base import Benchmark, Problem, Simulated
 from sweeps.compose import Composed, Config
-from sweeps.log_files import FileLog, read_logs
+from sweeps.log_files import FileLog, read_logs, with_keys
 from sweeps.overrides import refuse_if_too_many
 from sweeps.points import Point, grid_points, resolved
 from sweeps.settings import Settings
@@ -177,7 +177,7 @@ def _reading_notes(logs: list[FileLog]) -> list[str]:
     said: dict[str, list[str]] = {}
     for each in logs:
         for line in reading_lines(each.content) if isinstance(each.content, Log) else ():
-            said.setdefault(line, []).append(each.name or each.file.name)
+            said.setdefault(with_keys(line), []).append(each.name or each.file.name)
     lines = sorted(said.items(), key=lambda pair: -len(pair[1]))
     return [f"{'Each log' if len(names) == len(logs) > 1 else ', '.join(names)}: {line}" for line, names in lines]
 

@@ -12,7 +12,7 @@ import yaml
 
 from offce.common.errors import InputError, exit_status
 from offce.common.garbage import lasting_objects
-from sweeps.compose import compose_all, options
+from sweeps.compose import compose_all, note, options
 
 if TYPE_CHECKING:
     from analysis.results import Results
@@ -67,8 +67,12 @@ def main(arguments: Sequence[str]) -> int:
 def _plan(overrides: Sequence[str], multirun: bool, config_dir: Path | None) -> "Plan":
     experiments = compose_all(overrides, multirun, config_dir)
     from sweeps.plan import make_plan  # the numerical libraries load only once the command line makes sense
+    from sweeps.unheeded import unheeded
 
-    return make_plan(experiments)
+    plan = make_plan(experiments)
+    for text in unheeded(plan):
+        note(text)
+    return plan
 
 
 def _parser() -> argparse.ArgumentParser:

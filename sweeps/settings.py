@@ -104,7 +104,9 @@ class Settings(Seeds):
             if fault["type"] != "extra_forbidden":
                 raise InputError(describe(error, where)) from None
             section: Any = cls.model_fields[parents[0]].annotation if parents else cls
-            raise InputError(f"unknown key {where}; {suggest(key, section.model_fields)}") from None
+            fix = suggest(key, section.model_fields)
+            inside = f"; or write problem.{key} or log.{key}" * (not parents and not fix.endswith("?"))
+            raise InputError(f"unknown key {where}; {fix}{inside}") from None
         ray = settings.ray
         if ray.address and ray.mode != "cluster":
             raise InputError("ray.address is for a cluster; add ray=cluster")

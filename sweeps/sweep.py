@@ -70,7 +70,8 @@ def print_plan(plan: Plan) -> None:
     done = _would_keep(plan, out)
     for cell in plan.cells.values():
         left, point = len(set(cell.run_ids.values()) - done), grid_point(cell, cell.swept)
-        console.print(f"{cell.experiment} {cell.algo}{point}: {len(cell.run_ids)} seeds, {left} to do")
+        seeds = f"{len(cell.run_ids)} seed" + "s" * (len(cell.run_ids) > 1)
+        console.print(f"{cell.experiment} {cell.algo}{point}: {seeds}, {left} to do")
     console.print(_progress(plan, done))
 
 

@@ -38,7 +38,8 @@ def completed(node: Any, where: str) -> Node:
         elif name in node:
             result[name] = to_jsonable_python(checked(node[name], adapter, f"{where}.{name}"))
         elif default is inspect.Parameter.empty:
-            raise InputError(f"{where}.{name} has no value; give it one")
+            partly = ", or add _partial_: true if its owner supplies it" * (where.count(".") > 1)
+            raise InputError(f"{where}.{name} has no value; give it one{partly}")
         else:
             try:
                 result[name] = to_jsonable_python(adapter.validate_python(default))

@@ -51,8 +51,9 @@ class Tuning:
             raise InputError(f"no setting of {self.title} has a score on every tuning seed ({cause}); change tune.grid")
         best = int(np.where(scored, means, -np.inf).argmax())
         overrides = " ".join(f"{key}={_spelt(value)}" for key, value in self.tried[best].items())
+        span = f"seeds {seeds[0]} to {seeds[-1]}" if len(seeds) > 1 else f"seed {seeds[0]}"
         line = (
-            f"{self.title}: tuned on seeds {seeds[0]} to {seeds[-1]}. Its {len(means)} settings "
+            f"{self.title}: tuned on {span}. Its {len(means)} settings "
             f"had a mean {LABELS[self.metric]} from {cell_text(means[scored].min())} to {cell_text(means[best])}"
         )
         lost = "" if scored.all() else f", apart from {np.sum(~scored)} that lacked a score on some seed"
@@ -62,6 +63,8 @@ class Tuning:
 def settings_to_try(point: Point, name: str, problem: Problem) -> list[dict[str, Any]]:
     """Every combination of the values that tune.grid lists for this method; none if it lists none."""
     grid = {key: values for key, values in point.composed.tuned.items() if key.split(".")[1] == name}
+    if point.settings.budget:  # which takes the place of the method's own
+        grid.pop(f"algo.{name}.budget", None)
     if not grid:
         return []
     reported, tuning = point.settings.seed_range, point.settings.tune.seed_range

@@ -87,8 +87,11 @@ def landscape(results: Results) -> Iterator[Plot]:
             level = np.nanmax(heights) + 0.06 * row * (np.nanmax(heights) - np.nanmin(heights))
             axes.plot(part.landscape_position, np.full(len(part), level), linestyle="none", alpha=0.6, **look(algo))
         axes.set(title=title, xlabel="preference for proceeding", ylabel="true objective")
+        low, high = axes.get_ylim()[0], np.nanmax(heights) + 0.02 * (np.nanmax(heights) - np.nanmin(heights))
+        axes.set_yticks([tick for tick in axes.get_yticks() if low <= tick <= high])  # the rows above are no scores
+        axes.spines["left"].set_bounds(low, high)
     legend(figure)
-    caption = "The objective of every policy in the class. The marks above show where each run ended."
+    caption = "The objective of every policy in the class. Above it, a row for each method shows where its runs ended."
     yield Plot("landscape", caption, figure)
 
 

@@ -7,6 +7,7 @@ algo:
 report:
   title: Your log
   about: >-
-    Every seed searches the same log. There is no model, so there are no true scores. The own estimate is the one that
-    the search maximised, so expect it to be too high; the verdict and the bound come from rows that it never saw.
+    There is no simulator, so there are no true scores, and seeds differ only in the method's own random numbers. The own
+    estimate is the one that the method maximised, so expect it to be too high. The verdict and the bound come from rows
+    that it never saw, if the log is long enough.
   metric: estimate

@@ -10,6 +10,7 @@ from offce.common.arrays import thinned
 from offce.common.categories import decoded
 from offce.common.errors import InputError
 from offce.common.progress import Progress
+from offce.common.types import Count
 from offce.estimate.guards import value_range
 from offce.fitting.by_search import by_search
 from offce.fitting.effort import EffortName, effort_for
@@ -35,8 +36,8 @@ USES_HISTORY = "The policy has a history of {}: it acts on that many earlier ste
 class Fit(Learner):
     """What `offce fit` runs, as a method for sweeps. It takes the task's discount and objective, but not its class."""
 
-    def __init__(self, history: History = "auto", effort: EffortName = "normal") -> None:
-        self._method = Method(history=history, effort=effort)
+    def __init__(self, history: History = "auto", effort: EffortName = "normal", budget: Count | None = None) -> None:
+        self._method = Method(history=history, effort=effort, budget=budget)
 
     def learn(self, task: Task, log: Log, rng: Generator) -> Outcome:
         starts = task.objective.start_states

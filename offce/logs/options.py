@@ -40,6 +40,9 @@ class _Columns(BaseModel):
 class ReadOptions(FileOptions, _Columns):
     model_config = ConfigDict(extra="forbid")
 
+    def verbatim(self) -> list[str]:
+        return [self.episode] if self.episode else []
+
     @staticmethod
     def implied_by(gamma: float | None) -> dict[str, Any]:
         """With a discount of 0 nothing after a row counts, so no row needs a next state."""

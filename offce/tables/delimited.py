@@ -13,6 +13,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
+from offce.common.categories import loose_key
 from offce.common.errors import InputError
 from offce.tables.headers import header_row, is_data, is_number, short_header, unit_rows
 from offce.tables.table import Table, refuse_width
@@ -22,6 +23,7 @@ DELIMITERS = "\t;|,"  # a tie goes to the first: commas inside numbers can look 
 SAMPLE_BYTES, SAMPLE_ROWS = 2_000_000, 200
 BLOCK = 1 << 20
 GROUPED = re.compile(r"-?[1-9]\d{0,2}(\.\d{3})+")
+SPELT = re.compile(r"^0\d|\.\d*[1-9]0+$|^\d{19}")
 TRUE, FALSE = ["True", "true", "TRUE"], ["False", "false", "FALSE"]
 MARKS = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
 
@@ -45,8 +47,8 @@ def as_utf8(content: Content, encoding: str | None, notes: list[str]) -> Content
     return content
 
 
-def read_delimited(content: Content, decimal: str | None, notes: list[str]) -> Table:
-    """`content` is UTF-8."""
+def read_delimited(content: Content, decimal: str | None, verbatim: list[str], notes: list[str]) -> Table:
+    """`content` is UTF-8. `verbatim` are columns of names, or lists of them with commas."""
     try:
         lines = _first_lines(content)
         delimiter = max(DELIMITERS, key=lambda sign: _regularity(list(csv.reader(lines, delimiter=sign))))
@@ -77,10 +79,25 @@ def read_delimited(content: Content, decimal: str | None, notes: list[str]) -> T
         decimal, doubts = _decimal_sign(names, sample, delimiter, notes)
     start = len("".join(lines[:above]).encode())
     # 007 is a name, not the number 7.
-    padded = {str(i): pa.string() for row in sample for i, cell in enumerate(row) if re.fullmatch(r"0\d+", cell)}
-    table = _parse(content, start, len(names), delimiter, decimal or ".", padded, above)
+    texts = {i for row in sample for i, cell in enumerate(row) if re.fullmatch(r"0\d+", cell)}
+    keys = {loose_key(name) for listed in verbatim for name in (listed, *listed.split(","))}
+    naming = {i for i, name in enumerate(names) if loose_key(name) in keys} - texts
+    table = _parse(
+        content, start, len(names), delimiter, decimal or ".", {str(i): pa.string() for i in texts | naming}, above
+    )
+    for place in naming:
+        table = table.set_column(place, str(place), _numbers_if_alike(table[place]))
     frame = table.to_pandas(split_blocks=True, self_destruct=True)
     return Table(frame.set_axis(names, axis=1), notes, decimal, doubts=doubts)
+
+
+def _numbers_if_alike(names: pa.ChunkedArray) -> pa.ChunkedArray:
+    """As numbers, unless that would lose how one of them is spelt."""
+    if names.type == pa.string() and not any(SPELT.search(name) for name in names.unique().drop_null().to_pylist()):
+        for kind in (pa.int64(), pa.float64()):
+            with suppress(pa.ArrowInvalid):
+                return names.cast(kind)
+    return names
 
 
 def _first_lines(content: Content) -> list[str]:

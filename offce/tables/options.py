@@ -22,3 +22,7 @@ class FileOptions(BaseModel):
     missing: Names | None = Field(None, description="more words or numbers that stand for a missing value")
     sheet: Name | None = Field(None, description="which sheet of a workbook")
     max_megabytes: int = Field(1000, gt=0, description="the most to read, once decompressed (default 1000)")
+
+    def verbatim(self) -> list[str]:
+        """Columns that only name things, so that in a text file 1.10 is not 1.1."""
+        return []

@@ -118,7 +118,7 @@ def _table(content: Content, options: FileOptions, unzip: bool) -> Table:
     elif vowpal.START.match(content):
         return vowpal.read_vowpal(bytes(content), options.max_megabytes, notes)
     else:
-        return read_delimited(content, options.decimal, notes)
+        return read_delimited(content, options.decimal, options.verbatim(), notes)
     return Table(arrays.from_trajectories(frame), notes, options.decimal)
 
 

@@ -30,6 +30,7 @@ class Table:
     decimal    the decimal sign, if that is known
     implied    the columns that the source's own format gives a role, by that role's name
     doubts     by column, a way in which it may have been misread, with the option that settles it
+    units      of the state's columns, as they are read, where their cells have one
     """
 
     frame: pd.DataFrame
@@ -37,6 +38,7 @@ class Table:
     decimal: str | None = None
     implied: dict[str, list[str]] = field(default_factory=dict)
     doubts: dict[str, str] = field(default_factory=dict)
+    units: dict[str, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         names, seen = [], Counter[str]()
@@ -93,10 +95,13 @@ class Table:
         for column in columns:
             refuse_rows(column, column.map(is_blank).to_numpy(bool), f"give every row its group for {flag}")
         parts = {}
-        for key, rows in self.frame.groupby([column.map(category_of) for column in columns], sort=False, observed=True):
+        keys = [
+            column.map(lambda cell: cell.strip() if isinstance(cell, str) else category_of(cell)) for column in columns
+        ]
+        for key, rows in self.frame.groupby(keys, sort=False, observed=True):
             part = parts[" ".join(key)] = copy(self)
             part.frame, part.rows, part.notes, part.doubts = rows, len(rows), [*self.notes], dict(self.doubts)
-            part._by_key, part._loose = dict(self._by_key), dict(self._loose)
+            part._by_key, part._loose, part.units = dict(self._by_key), dict(self._loose), {}
         if not parts:
             raise InputError("the log has a header but no rows; add a row for each step")
         return {key: parts[key] for key in sorted(parts, key=natural_order)}

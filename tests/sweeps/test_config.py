@@ -42,6 +42,8 @@ def ray_must_not_start(monkeypatch):
         ([MDP, "ray.address=somewhere"], "add ray=cluster"),
         ([MDP, "hydra.run.dir=x"], "out=DIR"),
         ([MDP, "seeds"], "cannot read 'seeds'"),
+        ([MDP, __file__], "give a log as log.path=FILE"),
+        ([MDP, "gamma=0.5"], "or write problem.gamma"),
         ([MDP, "problem.gamma=0.5,0.6"], "--multirun"),
         ([MDP, "grid.problem.gamma=[0.5,1.5]"], "below 1"),
         ([MDP, "grid.problem.gamma=0.5"], "should be a list"),

@@ -1,11 +1,14 @@
 """+exp=logged over a pattern of files, or over the groups of a column."""
 
+import re
+
 import pandas as pd
 import pytest
 from conftest import stored
 from made_logs import machine
 
 import analysis
+import offce
 from analysis.figures import plots
 
 pytestmark = pytest.mark.usefixtures("no_figures")
@@ -18,7 +21,7 @@ def test_files_and_groups_give_the_same_fits_with_verdicts_that_allow_for_their_
         saved(log, f"sites/{name}.csv")
     saved(pd.concat(log.assign(site=name) for name, log in SITES.items()).sort_index(kind="stable"))
     status, out, _ = command(*LOGGED, "log.path=log.csv", "log.by=site", "out=groups")
-    assert status == 0 and "3 logs that were tried" in out and "2 of 3 logs in every run: site2, site10." in out
+    assert status == 0 and "3 logs that were tried" in out and "2 of 3 logs were judged improved: site2, site10." in out
     assert command(*LOGGED, "log.path=sites/*.csv", "out=files")[0] == 0
     assert command(*LOGGED, "log.path=sites/site2.csv", "out=alone")[0] == 0
     groups, files, alone = (stored(tmp_path / name) for name in ("groups", "files", "alone"))
@@ -50,3 +53,27 @@ def test_what_leaves_no_log_is_refused(command, saved, keys, cause):
     saved(machine(4).assign(site=["a", "a", None, "b"]))
     status, _, err = command(*LOGGED, *keys)
     assert status == 2 and cause in err
+
+
+@pytest.mark.parametrize("names", [["1.1", "1.10"], ["007", "7"], ["A1", "007"], ["2", "10"]])
+def test_groups_keep_their_spelling(names, command, saved):
+    saved(pd.concat(machine(250).assign(site=name) for name in reversed(names)))
+    out = command(*LOGGED, "log.path=log.csv", "log.by=site", "--dry-run")[1]
+    assert sorted(re.findall(r"log.name=(\S+):", out)) == sorted(names)
+
+
+def test_the_summary_says_what_an_earlier_command_left_and_why_there_is_no_verdict(command, saved):
+    saved(machine(30), "a.csv"), saved(machine(31), "b.csv"), (bad := saved("no,log\n1,2\n", "c.csv"))
+    _, out, err = command(*LOGGED, "log.path=*.csv", "out=r")
+    assert "--state is log.state=" in err and "does only those" in out
+    assert "2 of the inconclusive verdicts came with a note like this: The log is too short" in out
+    bad.unlink(), saved(machine(32), "a.csv")
+    status, out, _ = command(*LOGGED, "log.path=*.csv", "out=r")
+    assert status == 0 and "An earlier command left 1 of them" in out and "does only" not in out
+
+
+def test_the_summary_names_the_latest_form_of_an_edited_log(command, saved):
+    for rows in (30, 31):
+        path = saved(machine(rows))
+        out = command(*LOGGED, "log.path=log.csv", "out=r")[1]
+    assert f"The latest one read log.digest {offce.read_log(path).digest()[:8]}." in out

@@ -142,3 +142,13 @@ def test_format_version_1_opens_whole(command, tmp_path):
     path.write_text(path.read_text().replace('"format_version":1', '"format_version":2'))
     with pytest.raises(offce.InputError, match="upgrade offce"):
         analysis.load(folder)
+
+
+@pytest.mark.parametrize("change", ["verdicts=[]", "measure_memory=true"])
+def test_runs_that_differ_only_in_what_is_measured_share_a_folder(change, command, tmp_path, no_figures):
+    sweep = "+exp=random_mdp", "algos=[offce]", "seeds=1", "budget=50", "log.length=100", "ray=off", "out=r"
+    assert [command(*sweep, *more)[0] for more in ([change], [])] == [0, 0]
+    results = analysis.load(tmp_path / "r")
+    assert len(results.runs.drop_duplicates(results.swept)) == 2 and results.runs.columns.is_unique
+    with pytest.warns(UserWarning, match="pooled"):
+        analysis.summarize(results.runs)
