@@ -55,7 +55,7 @@ def report_page(result: Result, name: str) -> str:
         result=result,
         improved=result.verdict == "improved",
         same=result.candidate is result.policy,
-        effect=result.effect and _figures(result.effect, result.confidence),
+        effect=result.effect and _figures(result.effect, result.confidence, result.settings["gamma"]),
         rules=text_rows(rules),
         fidelity=fidelity,
         differences=text_rows(explanation.differences()),
@@ -71,7 +71,7 @@ def report_page(result: Result, name: str) -> str:
     )
 
 
-def _figures(effect: Effect, confidence: float) -> dict[str, Any]:
+def _figures(effect: Effect, confidence: float, gamma: float) -> dict[str, Any]:
     share = f" ({effect.percent:.3g}%)" if np.isfinite(effect.percent) else ""
     what = f"{effect.column} for each {effect.per}"
     figures = [
@@ -80,6 +80,7 @@ def _figures(effect: Effect, confidence: float) -> dict[str, Any]:
         ("With the policy", cell_text(effect.policy), f"{what}, estimated"),
     ]
     start = "over whole episodes" if effect.per == "episode" else "over the discount's horizon, from the logged states"
+    start = start if gamma else "in the logged states"
     discount = f", with later steps discounted by {effect.discount:g}" * (effect.discount < 1)
     ends = f" Each end of the interval has {100 * confidence:g}% confidence." * bool(np.isfinite(effect.low))
     return {"figures": figures, "method": f"The gain is counted {start}{discount}.{ends}"}

@@ -52,6 +52,7 @@ def test_runs_keep_their_ids_and_so_their_config_keys(experiment, digests):
     assert set(digests.split()) <= set(make_plan(compose_all([f"+exp={experiment}", "seeds=1"], True, None)).cells)
 
 
+@pytest.mark.filterwarnings("ignore:.*category that the log never had")
 @each_release
 def test_policies_give_the_same_answers(release):
     for path, stored in read(release / "actions.json").items():

@@ -40,7 +40,9 @@ def suggest(word: str, choices: Iterable[str]) -> str:
 def wrong_value(fault: Mapping[str, Any]) -> InputError:
     """The error for an argument that pydantic refused."""
     where = fault["loc"][0] if isinstance(fault["loc"][0], str) else f"argument {fault['loc'][0] + 1}"
-    return InputError(f"{where} is wrong: {fault['msg']} (got {fault['input']!r:.60})")
+    return InputError(
+        f"{where} is wrong: {fault['msg'].replace('Input should', 'it should')} (got {fault['input']!r:.60})"
+    )
 
 
 def refuse_newer(path: object, version: object, newest: int) -> None:

@@ -22,7 +22,8 @@ from offce.task import Task
 from offce.verdicts.advice import choices, for_bolder, untried
 from offce.verdicts.gain import Gain
 from offce.verdicts.halves import RETURNED, Halves, any_halves, plain_task, without_halves
-from offce.verdicts.verdict import Verdict, verdict_of
+from offce.verdicts.split import halves_of
+from offce.verdicts.verdict import NOT_HELD_OUT, Verdict, verdict_of
 
 # How far to go from the clone to the search's policy, with each step's share of the verdict's chance of error.
 STEPS = {1.0: 0.8, 0.5: 0.1, 0.25: 0.05, 0.0: 0.05}
@@ -59,10 +60,11 @@ def by_search(log: Log, request: Request, method: Method, rng: Generator, progre
         for share in STEPS:
             if (gain := halves.gain(task, step(share))).favoured(narrowness, own_gain and share * own_gain):
                 break
+        rows_favour = "held-out rows favour" if halves_of(log, task.gamma) else "rough tests on held-out rows favour"
         choice = {
-            1.0: "The policy is the search's candidate, which held-out rows favour.",
-            0.0: CLONE.format("held-out rows favour neither the search's candidate nor a shorter step towards it"),
-        }.get(share, f"The policy goes {share:.0%} of the way to the search's candidate: held-out rows favour no more.")
+            1.0: f"The policy is the search's candidate, which {rows_favour}.",
+            0.0: CLONE.format(f"{rows_favour} neither the search's candidate nor a shorter step towards it"),
+        }.get(share, f"The policy goes {share:.0%} of the way to the search's candidate: {rows_favour} no more.")
     policy = replace(step(share)(candidate), values=gain.values() if gain and not gain.faults else None)
 
     def judge(confidence: float) -> Verdict:
@@ -70,10 +72,11 @@ def by_search(log: Log, request: Request, method: Method, rng: Generator, progre
             return halves.gain(plain_task(task, log, whole_episodes), step(share))
 
         unjudged = without_halves(task, log, outcome, confidence)
-        if unjudged:
-            verdict = (
-                unjudged if share == 1 else replace(unjudged, estimate=np.nan if share else unjudged.behaviour_estimate)
-            )
+        if unjudged and 0 < share < 1:  # the search estimated only its own candidate
+            reasons = [reason.removesuffix(NOT_HELD_OUT) for reason in unjudged.reasons]
+            verdict = replace(unjudged, estimate=np.nan, reasons=reasons)
+        elif unjudged:
+            verdict = unjudged if share else replace(unjudged, estimate=unjudged.behaviour_estimate)
         else:
             assert gain
             verdict = verdict_of(task, log, gain, confidence, STEPS[share], plain)

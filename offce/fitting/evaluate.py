@@ -27,6 +27,7 @@ from offce.policies.rule import on_log, policy_of, same_labels
 from offce.task import Objective, Performance, Task
 from offce.verdicts.advice import choices, untried
 from offce.verdicts.by_features import gain_by_features, linear_diagnostics, linear_gain, too_wide
+from offce.verdicts.effect import cost_column
 from offce.verdicts.gain import Gain
 from offce.verdicts.halves import plain_task
 from offce.verdicts.split import halves_of, too_short
@@ -38,6 +39,7 @@ BEYOND = (
     "so nothing shows its effect."
 )
 TOO_WIDE = "The state has too many columns to judge continuous actions by, so there is no bound. Use fewer."
+OTHER_SIGN = "The policy was fitted on a {}, but is judged on a {}. Check --cost and --reward."
 SAME_ROWS = (
     "These rows include some of the log that the policy was fitted on, so these figures flatter it. "
     "Go by the fit's verdict, or give only new rows."
@@ -77,6 +79,10 @@ def evaluate(
     verdict, kind = _verdict(policy, log, request, np.random.default_rng([seed, VERDICT_STREAM]), confidence)
     if origin and _overlaps(log, origin):
         verdict = verdict.withheld(SAME_ROWS, no_bound(Objective(performance), log, gamma))
+    if origin and log.reading:
+        verdict = verdict.noting(*origin.other_units(log.reading.units))
+    if policy.values and log.reading and policy.values.of_cost != bool(cost_column(log)):
+        verdict = verdict.noting(OTHER_SIGN.format(*("cost", "reward")[:: 1 if policy.values.of_cost else -1]))
     settings = request.settings(seed) | {"features": kind}
     if origin and (fitted := origin.performance) != settings["performance"]:
         verdict = verdict.noting(

@@ -99,6 +99,7 @@ def fit(
         log_digest=log.digest(),
         log_marks=tuple(f"{mark:x}" for mark in log.fingerprints()[:: 1 + len(log) // FINGERPRINTS].tolist()),
         state_ranges=_ranges(log),
+        state_units=tuple(log.reading.units.items()) if log.reading else (),
     )
     values = answer.policy.values and answer.policy.values.model_copy(update={"of_cost": bool(cost_column(log))})
     saved = replace(answer.policy, origin=origin, values=values)

@@ -60,6 +60,10 @@ def task_of(log: Log, request: Request, kinds: Kinds) -> Task:
     for kind, size in ((kinds.policy, features.size), (kinds.features, value_features.size)):
         if kind != "tabular" and size > limit:
             fix = "use fewer state columns"
+            counts = [len(words or ()) for words in log.state_categories]
+            if log.state_names and max(counts, default=0) > limit / 4:
+                name = log.state_names[np.argmax(counts)]
+                fix = f"{name} has {max(counts):,} categories, so group them or leave it out"
             raise TooWideError(f"{kind} features would number {size:,}, over the limit of {limit}; {fix}")
     policy_class = _policy_class(log, features)
     if isinstance(features, Lookup):

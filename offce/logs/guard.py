@@ -6,6 +6,7 @@ All go by how a system runs: an action changes what comes after it, and never wh
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from shlex import quote
 from zlib import crc32
 
 import numpy as np
@@ -19,7 +20,7 @@ from offce.logs.order import MOST_CANDIDATES, groups_of, names_an_entity
 from offce.logs.variables import States
 
 STRONG, SLIGHT, TIMES = 0.1, 0.02, 10  # shares of variance, and how far one must outweigh another
-ALWAYS = 0.98
+ALWAYS, FEWEST_EVENTS = 0.98, 20
 JUMP = 4  # times the errors of all but a tenth of the steps
 LAGGED = re.compile(r"lag|prev|last|prior|before|past|yesterday|(?<![a-z])(old|ago|t[-m_]+1)(?![a-z])")
 FORESEEN = re.compile(r"forecast|fcst|ahead|plan|schedul|due|predict|expect|upcoming")
@@ -66,7 +67,7 @@ def doubts_of_columns(sample: Sample) -> Iterator[str]:
     if names == (NO_STATE,):
         for name, column in sample.spare.items():
             if explained(actions, [_coded(column)]).max(initial=0) > SLIGHT:
-                yield f"The log has no state, but its actions go with {name}; give --state {name}. {AS_IS}"
+                yield f"The log has no state, but its actions go with {name}; give --state {quote(str(name))}. {AS_IS}"
         return
     for later, earlier in _leads(sample):
         if LAGGED.search(key_of(names[earlier])):
@@ -80,7 +81,8 @@ def doubts_of_columns(sample: Sample) -> Iterator[str]:
     reward = Coded.of(sample.rewards[:, None], [None]).values[known := ~np.isnan(sample.rewards)]
     for place in np.unique(sample.coded.owners).tolist() if reward.size else ():
         column = sample.coded.values[known][:, sample.coded.owners == place]
-        if explained(reward, [column], [actions[known]], sure=0)[0] > ALWAYS:
+        linear = explained(reward, [column], [actions[known]], sure=0)[0] > ALWAYS
+        if linear or _gates(sample.raw[known, place], sample.rewards[known]):
             now, before = _effects_on(sample, place)
             if now > max(SLIGHT / 4, TIMES * before):
                 yield f"{names[place]} gives the reward away, {AFTERWARDS}"
@@ -112,15 +114,24 @@ def doubts_of_series(sample: Sample, regular_times: bool) -> Iterator[str]:
     in_file = following(states, actions, np.arange(len(states)), linked)
     for name, column in sample.spare.items():
         if (groups := groups_of(column)) is not None:
-            starts = (np.diff(groups) != 0) & linked
+            starts, named = (np.diff(groups) != 0) & linked, f"--episode {quote(str(name))}"
             stacked, entity = (np.diff(groups) >= 0).all(), names_an_entity(str(name))
             if stacked and starts.any():
                 if not regular_times and (entity or _jumps_at(sample, starts, in_file)):
-                    yield f"The rows seem to start afresh with each {name}; if so, give --episode {name}. {AS_IS}"
+                    yield f"The rows seem to start afresh with each {name}; if so, give {named}. {AS_IS}"
             elif starts.sum() > linked.sum() / 4 and _gain_within(sample, groups) > (SLIGHT if entity else 3 * STRONG):
-                yield f"The rows follow from each other better within each {name}; give --episode {name}. {AS_IS}"
+                yield f"The rows follow from each other better within each {name}; give {named}. {AS_IS}"
         if in_file.max() < STRONG and _is_like_a_next_state(sample, column):
             yield f"No row follows from the last, but {name} looks like a next state; give --next-state. {AS_IS}"
+
+
+def _gates(column: Floats, rewards: Floats) -> bool:
+    """Whether one of its values, and no other, comes with a reward of 0: as sold does, if revenue is price × sold."""
+    nothing = rewards == 0
+    if min(nothing.sum(), (~nothing).sum()) < FEWEST_EVENTS:
+        return False
+    shut = column == np.median(column[nothing])
+    return bool(min(shut[nothing].mean(), (~shut)[~nothing].mean()) > ALWAYS)
 
 
 def _leads(sample: Sample) -> list[tuple[int, int]]:

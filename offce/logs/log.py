@@ -1,6 +1,6 @@
 """The Log: transitions in time order, as read-only arrays."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from hashlib import sha256
 from typing import Any
 
@@ -24,6 +24,7 @@ class Reading:
     warnings: tuple[str, ...] = ()
     flags: tuple[str, ...] = ()  # the state columns that held true or false
     doubts: tuple[str, ...] = ()  # those of the warnings that say that it may be misread; they bar `improved`
+    units: dict[str, str] = field(default_factory=dict)  # of the state columns whose cells had one
 
 
 @dataclass(frozen=True, eq=False)

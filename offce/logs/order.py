@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from shlex import quote
 from typing import NamedTuple
 
 import numpy as np
@@ -80,7 +81,7 @@ class _Sorter:
             name = roles.pop("time")[0]
             table.notes.append(
                 f"{name} is not used as the time: it is out of order, irregular, and no help in ordering the rows. "
-                f"Give --time {name} if it is the time, or --ignore {name}."
+                f"Give --time {quote(name)} if it is the time, or --ignore {quote(name)}."
             )
             return self.time()
         return time
@@ -104,7 +105,7 @@ class _Sorter:
         sorted_by = f"The rows were out of order, and were sorted by {name}."
         if (unknown := np.isnan(values)).any():
             if unknown.all():
-                raise InputError(f"{name} is empty in every row; add --ignore {name}")
+                raise InputError(f"{name} is empty in every row; add --ignore {quote(name)}")
             values = self._take(~unknown, f"Rows left out because they have no {name}: {unknown.sum():,}.", values)
         if "episode" not in self._roles and not (np.diff(values) > 0).all():
             self._find_series(values, name)
@@ -118,8 +119,12 @@ class _Sorter:
             order = np.lexsort([values, self._episode])
             values = self._take(order, sorted_by, values)
             twins = np.append(False, (np.diff(values) == 0) & (np.diff(self._episode) == 0))
-            fix = f"another row has the same time, so their order is unknown; give --episode, or --ignore {name}"
-            refuse_rows(table.frame[self._roles["time"][0]], twins & (not self._options.one_step), fix)
+            if twins.any() and not self._options.one_step:
+                fix = "another row has the same time, so their order is unknown; give --episode, or --ignore "
+                fix += quote(name)
+                if table.frame[twins | np.roll(twins, -1)].astype("string").duplicated().sum() == twins.sum():
+                    fix = "another row is the very same, as where exports overlap; remove the copies"
+                refuse_rows(table.frame[self._roles["time"][0]], twins, fix)
         gaps = gaps_in(time._replace(values=values), last := _last_of(self._episode), table.notes)
         return Order(last, np.zeros(len(last), bool) if gaps is None else gaps, gaps is not None)
 
@@ -177,7 +182,7 @@ class _Sorter:
             if fitting:
                 self._roles["time"] = names
                 table.notes.append(
-                    f"{', '.join(names)} was taken for the time; if it is not, give --ignore {names[0]}."
+                    f"{', '.join(names)} was taken for the time; if it is not, give --ignore {quote(names[0])}."
                 )
                 return min(fitting, key=lambda time: float(np.ptp(time.values)))
         return None
@@ -212,7 +217,8 @@ class _Sorter:
             self._roles["episode"] = [column]
             self._episode = _episode_numbers(table, self._roles)
             table.notes.append(
-                f"Each {column} has its own times, so it is read as --episode {column}; if that is wrong, give --as-is."
+                f"Each {column} has its own times, so it is read as --episode {quote(column)}; "
+                "if that is wrong, give --as-is."
             )
         elif 0 < backward.mean() < 0.25 and _overlap(values, runs := np.append(0, backward.cumsum())):
             if (gain := self._gain(np.argsort(values, kind="stable"))) < -BETTER:

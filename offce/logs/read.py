@@ -1,14 +1,16 @@
 """read_log: from any source to a Log. docs/logs.md describes what is recognised, and how."""
 
+import re
 from collections.abc import Sequence
 from copy import copy
 from dataclasses import replace
 from functools import partial
+from shlex import quote
 from typing import Any
 
 import numpy as np
 
-from offce.common.categories import NO_STATE, look_alikes
+from offce.common.categories import NO_STATE, look_alikes, loose_key
 from offce.common.errors import InputError
 from offce.common.types import Flags, Floats, Ints
 from offce.logs import guard
@@ -31,6 +33,7 @@ from offce.tables.sources import load_table
 from offce.tables.table import Table
 
 MOST_DOUBTS = 4
+COSTLY = re.compile(r".*(costs?|loss|losses|penalty|harm|regret)")
 END_MARKS = {"terminated", "done", "episode", "episode_starts"}
 
 
@@ -87,6 +90,7 @@ def log_of(table: Table, options: ReadOptions, offers: Sequence[Label] = ()) -> 
         (*filter(None, [implausible]), *_spellings(log), *warnings, *doubts),
         states.flags + log.state_names[len(states.names) :],
         doubts,
+        {name: unit for name, unit in table.units.items() if name in states.names},
     )
     return replace(log, reading=reading, log_propensities=None if implausible else log.log_propensities)
 
@@ -113,6 +117,8 @@ def _steps(table: Table, roles: Roles, options: ReadOptions, order: Order) -> tu
             blank_sentinels(states.following, states.names, states.categories, mend=True)
         # A reward like that where episodes end is a penalty.
         warnings += blank_sentinels(np.where(terminated, np.nan, rewards)[:, None], (earned,), [None], mend=False)
+        if "reward" in roles and COSTLY.fullmatch(loose_key(earned)) and not (rewards < 0).any():
+            warnings.append(f"{earned} is taken as a reward, to be raised. To lower it, give --cost {quote(earned)}.")
     rewards = rewards if "reward" in roles else 0.0 - rewards
     steps = Steps(states, actions, rewards, log_propensities, terminated, ends | order.gaps, np.zeros_like(ends))
     steps.line_up(options.row_state, table.notes)
@@ -204,8 +210,7 @@ def _log_propensities(table: Table, roles: Roles, labelled: bool) -> Floats | No
         logs = ", or give logarithms as --log-propensity" * bool(np.nanmax(values) <= 0)
         refuse_rows(column, values <= 0, f"the action was taken, so its chance must be above 0{logs}")
         values = np.log(values)
-    refuse_rows(
-        column, labelled & (values > 1e-6), "a probability is at most 1; for a density, add --action-kind continuous"
-    )
+    fix = "divide percentages by 100, or for a density add --action-kind continuous"
+    refuse_rows(column, labelled & (values > 1e-6), f"a probability is at most 1; {fix}")
     refuse_rows(column, values < -200, "the action was taken, so its chance cannot be as good as 0")
     return values

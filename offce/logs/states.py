@@ -79,7 +79,10 @@ def state_rows(
             raise InputError(
                 f"the policy's state is {', '.join(names)}, but {source} gives {len(columns)} columns; use --state"
             )
-        table.notes += [f"{column.name} was taken for {name}." for column, name in zip(columns, names, strict=False)]
+        if (own := {key_of(str(column.name)): column for column in columns}).keys() == set(map(key_of, names)):
+            columns = [own[key_of(name)] for name in names]  # the policy's own, in whatever order they were listed
+        else:
+            table.notes += [f"{each.name} was taken for {name}." for each, name in zip(columns, names, strict=False)]
     kinds = categories or (None,) * len(columns)
     codes = np.column_stack([state_values(column, kind, table) for column, kind in zip(columns, kinds, strict=True)])
     for column, kind, values in zip(columns, kinds, codes.T, strict=True):

@@ -8,7 +8,7 @@ import pandas as pd
 from offce.common.categories import FLAG_WORDS, NONE, Categories, category_of, codes_of, natural_order
 from offce.common.errors import InputError
 from offce.common.types import Floats
-from offce.tables.cells import SHEET_ERROR, flags, numbers, parse_numbers
+from offce.tables.cells import SHEET_ERROR, flags, measures, parse_numbers
 from offce.tables.nested import flattened
 from offce.tables.table import Table
 
@@ -69,7 +69,9 @@ def state_values(column: pd.Series, categories: tuple[str, ...] | None, table: T
         return np.append(places, blank)[codes]
     if _is_flag(column):
         return np.where(column.isna(), np.nan, flags(column))
-    return numbers(column, table.decimal, table.notes, OR_CATEGORICAL)
+    values, unit = measures(column, table.decimal, table.notes, OR_CATEGORICAL)
+    table.units |= {str(column.name): unit} if unit else {}
+    return values
 
 
 def is_text(column: pd.Series, decimal: str | None) -> bool:

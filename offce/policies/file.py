@@ -25,6 +25,7 @@ class Origin(Stored):
 
     `log_marks` are fingerprints of a few stretches of that log, by which a log that overlaps it is known.
     `state_ranges` are each state column's least and greatest value there; 0 and 0 for one that is no quantity.
+    `state_units` are those that its cells had, by column.
     """
 
     evidence: Literal["improved", "unproven"]
@@ -33,6 +34,16 @@ class Origin(Stored):
     log_digest: str
     log_marks: tuple[Annotated[str, Field(pattern="^[0-9a-f]{1,16}$")], ...] = ()
     state_ranges: tuple[tuple[float, float], ...] = ()
+    state_units: tuple[tuple[str, str], ...] = ()
+
+    def other_units(self, units: dict[str, str]) -> list[str]:
+        """A warning for each column that now comes in another unit."""
+        now = {key_of(name): unit for name, unit in units.items()}
+        return [
+            f"{name} is in {now[key_of(name)]}, but the policy's log had it in {unit}. Nothing is converted."
+            for name, unit in self.state_units
+            if key_of(now.get(key_of(name), unit)) != key_of(unit)
+        ]
 
 
 class PolicyFile(Stored):

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from offce.common.categories import Categories, decoded, key_of
+from offce.common.categories import UNSEEN, Categories, decoded, key_of
 from offce.common.errors import InputError
 from offce.common.files import write_whole
 from offce.common.types import Floats
@@ -27,6 +27,7 @@ NO_VALUES = (
 FAR_OUTSIDE = (
     "Some states have {} far outside the log's range, {:.4g} to {:.4g}, so the action is a guess. Check its unit."
 )
+UNSEEN_CATEGORY = "In some states, {} has a category that the log never had. Check its spelling."
 NO_HISTORY = (
     "this policy uses the last {} steps, but these states come without them, so it acts as if an episode began; "
     "use policy.controller(), or add the columns NAME_lag1 and so on"
@@ -37,7 +38,8 @@ NO_HISTORY = (
 class Policy:
     """Takes raw states in rows: an array, a list, or a DataFrame that has the columns `state_names`.
 
-    A category that the log never had sets none of its column's features. A state far outside the log gets a warning.
+    A category that the log never had sets none of its column's features. It gets a warning, as does a state far outside
+    the log.
     If the log said which actions were on offer, the states have that column too.
 
     With a `history` of k, the states also have the columns NAME_lag1 to NAME_lagk, for each state and action column.
@@ -147,7 +149,9 @@ class Policy:
         rows = self.encoded(states)
         if (places := list(self.policy_class.offer_columns)) and not (offered := rows[:, places].any(axis=1)).all():
             raise InputError(f"state {offered.argmin() + 1} has none of the policy's actions on offer; list one")
-        for warning in self.far_outside(rows):
+        columns = zip(self.state_names, self.state_categories, rows.T, strict=False)
+        unseen = [UNSEEN_CATEGORY.format(name) for name, words, codes in columns if words and (codes == UNSEEN).any()]
+        for warning in self.far_outside(rows) + unseen:
             warnings.warn(warning, stacklevel=3)
         return rows
 
@@ -225,7 +229,7 @@ def policy_json(policy: Policy) -> str:
     newer: dict[str, tuple[Any, Any]] = {  # what version 1 lacks, and how to leave it out
         "lags": (policy.lags, True),
         "values": (policy.values, True),
-        "origin": (policy.origin and policy.origin.state_ranges, {"state_ranges"}),
+        "origin": (policy.origin and policy.origin.state_ranges, {"state_ranges", "state_units"}),
         "policy_class": (kind.offer_columns, {"offered"}),
     }
     plain = not isinstance(kind, Network) and len(kind.action_columns) < 2 and not any(has for has, _ in newer.values())

@@ -66,6 +66,11 @@ def parse_numbers(column: pd.Series, decimal: str | None) -> Parsed:
 
 
 def numbers(column: pd.Series, decimal: str | None, notes: list[str], fix: str = "or leave it empty") -> Floats:
+    return measures(column, decimal, notes, fix)[0]
+
+
+def measures(column: pd.Series, decimal: str | None, notes: list[str], fix: str) -> tuple[Floats, str]:
+    """The numbers, and their unit if the cells have one."""
     values, unreadable, faulty, unit = parse_numbers(column, decimal)
     like = f" in {unit} like the others" if unit else ""
     refuse_rows(column, unreadable | (np.abs(values) > 1e100), f"make it a finite number{like}, {fix}")
@@ -74,7 +79,7 @@ def numbers(column: pd.Series, decimal: str | None, notes: list[str], fix: str =
         notes.append(
             f"Cells of {column.name} that report a fault, such as {words}, count as missing: {faulty.sum():,}."
         )
-    return values
+    return values, unit
 
 
 def flags(column: pd.Series) -> Flags:
@@ -102,7 +107,8 @@ def _parse_text(column: pd.Series, decimal: str | None) -> Parsed:
         fits = {sign: text.str.fullmatch(style) & ~missing for sign, style in STYLES.items()}
         settled = decimal or "$" in unit or "£" in unit  # neither is written with a decimal comma
         if not settled and fits[","].equals(fits["."]) and (both := fits[","] & text.str.contains(",")).any():
-            refuse_rows(column, np.append(both.to_numpy(bool), False)[codes], "say what the comma is with --decimal")
+            fix = "give --decimal . if the comma marks thousands, or --decimal , if it is the decimal sign"
+            refuse_rows(column, np.append(both.to_numpy(bool), False)[codes], fix)
         sign = decimal or max(".,", key=lambda sign: fits[sign].sum())
         plain = text.str.replace("." if sign == "," else ",", "").str.replace(",", ".")
         text = plain.where(fits[sign], text)

@@ -72,6 +72,8 @@ def read_json(content: bytes, limit: int) -> list[dict[str, Any]]:
 
 def from_objects(items: list[dict[str, Any]], limit: int) -> pd.DataFrame:
     """Rows, or batches of columns. A row has its reward as a plain number; a batch has nothing but lists and labels."""
+    if len(items) == 1 and (frame := _as_pandas_writes(items[0])) is not None:
+        return frame
     if not items or any(isinstance(value, int | float) for value in items[0].values()):
         return pd.DataFrame(items)
     rows: list[dict[str, Any]] = []
@@ -85,6 +87,17 @@ def from_objects(items: list[dict[str, Any]], limit: int) -> pd.DataFrame:
         columns = [value if isinstance(value, list) else [value] * count for value in batch.values()]
         rows += [dict(zip(batch, row, strict=True)) for row in zip(*columns, strict=True)]
     return pd.DataFrame(rows)
+
+
+def _as_pandas_writes(item: dict[str, Any]) -> pd.DataFrame | None:
+    """DataFrame.to_json's default, which has each column's cells by row number, and its orient="split"."""
+    if item.keys() - {"index"} == {"columns", "data"}:
+        frame = pd.DataFrame(item["data"], item.get("index"), item["columns"])
+    elif len(item) > 2 and all(isinstance(cells, dict) and all(map(str.isdecimal, cells)) for cells in item.values()):
+        frame = pd.DataFrame(item).rename(index=int).sort_index()  # the keys of a JSON object have no order
+    else:
+        return None
+    return frame if frame.index.equals(pd.RangeIndex(len(frame))) else frame.reset_index(allow_duplicates=True)
 
 
 def read_workbook(content: bytes, sheet: str | None, limit: int, notes: list[str]) -> pd.DataFrame:

@@ -54,14 +54,18 @@ def regions_of(log: Log, targets: Floats, most: int, fitted: Flags | None = None
         for test in dict.fromkeys(test for test, _ in limits):
             (column, code), above, most = tests[test], limits.get((test, True)), limits.get((test, False))
             if code is not None:
-                words = log.state_categories[column] or ()
-                other = words[1 - code] if len(words) == 2 else f"not {words[code]}"
-                said.append(f"{names[column]} is {other if above is None else words[code]}")
+                said.append(f"{names[column]} is {category_in(column, limits)}")
             elif above is not None and most is not None:
                 said.append(f"{above:.12g} < {names[column]} ≤ {most:.12g}")
             else:
                 said.append(f"{names[column]} ≤ {most:.12g}" if above is None else f"{names[column]} > {above:.12g}")
-        return said
+        return list(dict.fromkeys(said))
+
+    def category_in(column: int, limits: dict[tuple[int, bool], float]) -> str:
+        words = log.state_categories[column] or ()
+        tested = {words[tests[test][1] or 0]: holds for test, holds in limits if tests[test][0] == column}
+        left = [word for word, holds in tested.items() if holds] or [word for word in words if word not in tested]
+        return left[0] if len(left) == 1 else f"not {' or '.join(tested)}"
 
     return leaves(0, {}, np.ones(len(log), bool))
 

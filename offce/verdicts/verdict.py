@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
+from scipy import special
 
 from offce.estimate.guards import value_range
 from offce.logs.log import Log
@@ -13,12 +14,19 @@ from offce.task import Objective, Task
 from offce.verdicts.advice import more_rows
 from offce.verdicts.effect import Effect, effect_of, has_whole_episodes
 from offce.verdicts.gain import Gain
-from offce.verdicts.split import MIN_BLOCKS, MIN_ROWS, horizon_of
+from offce.verdicts.split import MIN_BLOCKS, MIN_ROWS
 
 CONFIDENCE = 0.95
 ESTIMATED = "The log has no usable propensities, so they were estimated from its states and actions."
 MISREAD = "The log may be misread, so there is no bound. {}"
 NOT_OVERALL = "The policy gains from the logged states, but not over whole episodes."
+NOT_HELD_OUT = " The estimate is not from held-out rows."
+UNBOUNDED = "There is no bound on the gain."
+WORSE = "The policy looks worse than the logged behaviour, by more than chance would explain."
+OPPOSED = (
+    "The objective and the gain in the log's own units point opposite ways, as they weigh states or values "
+    "differently. The verdict is about the objective."
+)
 
 Plain = Callable[[bool], Gain]  # the gain in the plain value: over whole episodes, or else from every logged state
 
@@ -28,6 +36,7 @@ class Verdict:
     """`estimate` and `behaviour_estimate` are the objective of the policy and of the logged behaviour, or NaN.
 
     `effect` is the gain in the log's own units, if there is an estimate. `advice` says what would help to prove it.
+    Unless it is `bounded`, `gain_lower_bound` is only the greatest loss that the logged rewards allow.
     """
 
     verdict: Literal["improved", "inconclusive"]
@@ -39,15 +48,14 @@ class Verdict:
     diagnostics: dict[str, float]
     effect: Effect | None = field(default=None, kw_only=True)
     advice: list[str] = field(default_factory=list, kw_only=True)
+    bounded: bool = field(default=True, kw_only=True)
 
     def headline(self) -> list[str]:
         meaning = "is better" if self.verdict == "improved" else "is unproven: the log does not show it to be better"
         known = np.isfinite(self.behaviour_estimate)
         against = f", against {self.behaviour_estimate:.4g} for the logged behaviour" if known else ""
-        figures = (
-            f"Estimate {self.estimate:.4g}{against}. "
-            f"The gain is at least {self.gain_lower_bound:.3g}, with {100 * self.confidence:g}% confidence."
-        )
+        bound = f"The gain is at least {self.gain_lower_bound:.3g}, with {100 * self.confidence:g}% confidence."
+        figures = f"The objective is an estimated {self.estimate:.4g}{against}. {bound if self.bounded else UNBOUNDED}"
         return [
             f"Verdict: {self.verdict}. The policy {meaning} than the logged behaviour.",
             figures if np.isfinite(self.estimate) else "There is no estimate.",
@@ -56,11 +64,13 @@ class Verdict:
     def noting(self, *notes: str) -> "Verdict":
         return replace(self, reasons=[*self.reasons, *notes])
 
-    def withheld(self, reason: str, bound: float) -> "Verdict":
+    def withheld(self, reason: str, bound: float, bounded: bool = False) -> "Verdict":
         """For a reason that no figure shows, with a `bound` that holds in spite of it."""
         effect = self.effect and replace(self.effect, low=np.nan)
         reasons = [reason, *self.reasons]
-        return replace(self, verdict="inconclusive", gain_lower_bound=bound, reasons=reasons, effect=effect)
+        return replace(
+            self, verdict="inconclusive", gain_lower_bound=bound, reasons=reasons, effect=effect, bounded=bounded
+        )
 
 
 @dataclass(frozen=True)
@@ -87,14 +97,24 @@ def verdict_of(
     bound = floor if gain.faults else max(gain.bound(strict), floor)
     notes = [*gain.faults, *gain.notes, *[ESTIMATED] * bool(log.action_labels and log.log_propensities is None)]
     figures = gain.diagnostics(strict) | {"standard_error": gain.error}
-    verdict = Verdict("inconclusive", gain.estimate, gain.behaviour_estimate, bound, confidence, notes, figures)
+    verdict = Verdict(
+        "inconclusive",
+        gain.estimate,
+        gain.behaviour_estimate,
+        bound,
+        confidence,
+        notes,
+        figures,
+        bounded=not gain.faults,
+    )
     doubts = log.reading.doubts if log.reading else ()
     if doubts:
         verdict = verdict.withheld(MISREAD.format(doubts[0]), floor)
     elif bound > 0:
         verdict = replace(verdict, verdict="improved")
     else:
-        verdict = replace(verdict, advice=[more_rows(log, gain, strict)])
+        worse = not gain.faults and gain.size + special.ndtri(strict) * gain.error < 0
+        verdict = replace(verdict, advice=[more_rows(log, gain, strict)], reasons=[WORSE] * bool(worse) + notes)
     if plain is None or not np.isfinite(gain.size):
         return verdict
     whole, probe = has_whole_episodes(log, task.gamma), np.linspace(*value_range(log, task.gamma), 9)
@@ -102,22 +122,23 @@ def verdict_of(
     counted = gain if as_given and not whole else plain(whole)
     low = np.nan if counted.faults or doubts else counted.bound(strict)
     verdict = replace(verdict, effect=effect_of(log, task.gamma, counted, low, confidence))
-    return verdict.withheld(NOT_OVERALL, 0.0) if as_given and verdict.gain_lower_bound > 0 >= counted.size else verdict
+    if as_given and verdict.gain_lower_bound > 0 >= counted.size:
+        return verdict.withheld(NOT_OVERALL, 0.0, bounded=True)
+    return verdict.noting(*[OPPOSED] * bool(gain.size * counted.size < 0))
 
 
 def unjudged(task: Task, log: Log, confidence: float, reason: str, *estimates: float) -> Verdict:
     estimate, behaviour = estimates or (np.nan, np.nan)
-    return Verdict(
-        "inconclusive", estimate, behaviour, no_bound(task.objective, log, task.gamma), confidence, [reason], {}
-    )
+    floor = no_bound(task.objective, log, task.gamma)
+    return Verdict("inconclusive", estimate, behaviour, floor, confidence, [reason], {}, bounded=False)
 
 
 def too_short_verdict(task: Task, log: Log, confidence: float, parts: int, *estimates: float) -> Verdict:
     """For a log that would have to be judged in so many parts."""
-    horizon = horizon_of(log, task.gamma)
+    horizon = 1 / (max(1 - task.gamma, float(log.terminated.mean())) or 1 / len(log))  # however short the log
     reason = (
         f"The log is too short to judge a policy by: its {len(log):,} transitions hold too few separate stretches of "
-        f"{horizon:.0f} steps." + " The estimate is not from held-out rows." * bool(estimates)
+        f"{horizon:.0f} steps." + NOT_HELD_OUT * bool(estimates)
     )
     wanted = float(f"{max(1.3 * parts * max(MIN_BLOCKS * horizon, MIN_ROWS) - len(log), len(log) / 4):.2g}")
     advice = f"A verdict needs at least about {wanted:,.0f} more rows, or a lower gamma."

@@ -51,7 +51,8 @@ def print_actions(policy: Policy, source: str, wanted: Wanted, options: ReadOpti
         earlier, chosen = _history(policy, table, source, rows, rng, options)
         rows = np.hstack([rows.astype(object), earlier])
     kind, states = policy.policy_class, policy.encoded(rows[known])
-    notes += [f"Warning: {warning}" for warning in policy.far_outside(states)]
+    doubts = policy.far_outside(states) + (policy.origin.other_units(table.units) if policy.origin else [])
+    notes += [f"Warning: {warning}" for warning in doubts]
     if isinstance(kind.features, Lookup) and (unseen := (kind.features.places(states) < 0).sum()):
         notes.append(f"States that the log never had, which get its usual actions: {unseen:,}.")
     chosen = _acted(policy, states, rng) if chosen is None else chosen[known]

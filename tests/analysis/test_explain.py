@@ -26,3 +26,15 @@ def test_a_threshold_is_recovered_with_where_it_departs_from_the_log():
 
 def test_the_logs_own_noise_is_no_difference():
     assert explained(lambda s: s.level / 100, STATES.level / 100 + RNG.normal(size=2000)).differences().empty
+
+
+def test_a_rule_names_each_categorical_column_once():
+    table = pd.DataFrame({"state": RNG.choice(list("abcde"), 2000), "action": RNG.integers(3, size=2000), "reward": 1})
+    for words, rest in (
+        (["a", "b", "c"], {"state is c"}),
+        (list("abcde"), {"state is not a or b", "state is not b or a"}),
+    ):
+        log = offce.read_log(table[table.state.isin(words)], one_step=True)
+        policy = policy_of(lambda states: states.state.map({"a": 1, "b": 2}).fillna(0).astype(int), log)
+        rules = set(Explanation.of(policy, log).rules()[0]["when"])
+        assert len(rules) == 3 and rules <= {"state is a", "state is b", *rest}

@@ -1,5 +1,7 @@
 """Verdicts on a user's own function."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -24,6 +26,7 @@ def test_a_good_rule_is_told_from_a_bad_one():
     good, bad = (offce.evaluate(lambda states, a=a: [a] * len(states), WEAR, gamma=0.9) for a in ("service", "run"))
     assert (good.verdict, bad.verdict) == ("improved", "inconclusive")
     assert (good.estimate, good.effect.gain) == pytest.approx((37.5, 1.75), rel=0.05)
+    assert ["looks worse" in " ".join(result.reasons) for result in (good, bad)] == [False, True]
     assert good.policy.act(["worn"]).tolist() == ["service"]
     with pytest.raises(offce.InputError, match="policy file"):
         good.policy.save("never.json")
@@ -78,3 +81,25 @@ def test_actions_that_the_log_never_has_are_never_improved():
 def test_a_wrong_function_is_explained(function, words):
     with pytest.raises(offce.InputError, match=words):
         offce.evaluate(function, WEAR)
+
+
+def serviced(states):
+    return ["service"] * len(states)
+
+
+def test_a_short_log_has_no_bound_and_needs_as_many_rows_in_all_whatever_its_length():
+    short = {rows: offce.evaluate(serviced, WEAR[:rows], gamma=0.99) for rows in (10, 500)}
+    needed = [rows + int(re.sub(r"\D", "", result.advice[0])) for rows, result in short.items()]
+    assert needed[0] == pytest.approx(needed[1], rel=0.05)
+    assert not short[500].bounded and offce.evaluate(serviced, WEAR, gamma=0.9).bounded
+
+
+def test_an_objective_that_goes_against_the_plain_gain_is_explained():
+    for performance, opposed in ((np.negative, True), (np.square, False)):
+        result = offce.evaluate(serviced, WEAR, gamma=0.9, performance=performance)
+        assert ("opposite ways" in " ".join(result.reasons)) == opposed
+
+
+def test_a_cost_that_is_judged_as_a_reward():
+    policy = offce.fit(WEAR.eval("loss = -reward"), cost="loss", gamma=0.9).policy
+    assert "fitted on a cost, but is judged on a reward" in " ".join(offce.evaluate(policy, WEAR).reasons)

@@ -12,7 +12,9 @@ BOTH = {"state": ["state", "zz"]}
 WEATHER = np.random.default_rng(1).normal(size=601).round(2)
 TANKS = pd.concat(tank(200, seed).eval(f"state = state + {5 * seed}").assign(zz=seed) for seed in range(3))
 GOALS = pd.DataFrame({"state": ROWS % 20, "next_state": ROWS % 20 + 1, "action": ROWS % 2, "reward": ROWS % 20 // 19})
+SOLD = 1 * (LOG.action + WEATHER[1:] < 0.5)
 WRONG = {
+    "sold gives the reward away": (LOG.assign(sold=SOLD, reward=SOLD * np.exp(WEATHER[:-1])), {"state": "state,sold"}),
     "zz is the next row's state": (LOG.assign(zz=LOG.state.shift(-1)), BOTH),
     "zz is the next row's yy": (LOG.assign(yy=WEATHER[:-1], zz=WEATHER[1:]), {"state": ["state", "yy", "zz"]}),
     "zz gives the reward away": (LOG.assign(reward=LOG.action + WEATHER[1:], zz=-LOG.action - WEATHER[1:]), BOTH),
@@ -61,3 +63,14 @@ def test_a_doubt_bars_improved():
         result = judge(log, **options)
         assert result.verdict == "inconclusive" and "zz is the next row's yy" in " ".join(result.reasons)
         assert judge(log, **options, as_is=True).verdict == "improved"
+
+
+def test_a_flag_that_shuts_off_the_reward_is_no_leak_if_the_action_has_no_part_in_it():
+    log = LOG.assign(open=1 * (WEATHER[1:] > 0)).eval("reward = open * (state**2 + 1)")
+    assert not offce.read_log(log, state=["state", "open"]).reading.doubts
+
+
+@pytest.mark.parametrize(("name", "sign", "warned"), [("fuel_cost", 1, True), ("loss", -1, False), ("sales", 1, False)])
+def test_a_cost_that_is_given_as_the_reward(name, sign, warned):
+    log = offce.read_log(LOG.assign(**{name: sign * LOG.reward.abs()}), reward=name)
+    assert any(f"--cost {name}" in warning for warning in log.reading.warnings) == warned

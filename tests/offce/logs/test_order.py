@@ -54,3 +54,18 @@ def test_episodes_that_take_turns_need_no_time():
     assert_reads_as(log.iloc[np.argsort(log.index % 6, kind="stable")], log)
     with pytest.raises(offce.InputError, match="that episode has come before"):
         offce.read_log(log.sample(frac=1, random_state=0))
+
+
+@pytest.mark.parametrize(("names", "episodes"), [(["1.1", "1.10"], 2), (["7", "007"], 2), (["1", "1.0"], 1)])
+def test_episodes_whose_names_are_the_same_number(names, episodes, saved):
+    assert offce.read_log(saved(tank().assign(visit=np.repeat(names, 300))), episode="visit").episodes == episodes
+
+
+def test_rows_that_come_twice_are_called_copies():
+    log = tank().assign(time=stamps(600))
+    with pytest.raises(offce.InputError, match="remove the copies"):
+        offce.read_log(pd.concat([log[:400], log[350:]]))
+
+
+def test_advice_can_be_pasted():
+    assert "--ignore 'Order date'" in said(offce.read_log(tank().assign(**{"Order date": stamps(600)})))

@@ -75,6 +75,7 @@ def test_states_of_the_wrong_width_are_refused():
         policy_of(CLASSES[0]).act([[1, 2, 3]])
 
 
+@pytest.mark.filterwarnings("ignore:.*category that the log never had")
 def test_policy_files_of_format_1_still_act_as_documented():
     table, groups, gaussian = (
         offce.load_policy(ROOT / f"tests/fixtures/policies-1/{name}.json") for name in ("table", "groups", "gaussian")

@@ -95,3 +95,11 @@ def test_a_small_file_that_unpacks_to_much_is_refused(tmp_path, write):
     assert (tmp_path / "log").stat().st_size < 1e6
     with pytest.raises(offce.InputError, match="--max-megabytes"):
         offce.read_log(tmp_path / "log", max_megabytes=1)
+
+
+@pytest.mark.parametrize("orient", ["columns", "split", "records"])
+def test_json_from_pandas(orient, saved):
+    assert_reads_as(saved(noise().to_json(orient=orient), "log.json"), noise())
+    if orient != "records":
+        numbered = saved(noise().rename(lambda row: 2 * row + 5)[::-1].to_json(orient=orient), "log.json")
+        assert_reads_as(numbered, noise(), time="index" if orient == "split" else None)

@@ -77,3 +77,21 @@ def test_control_characters_do_not_reach_the_terminal(cli, saved):
     for arguments in ([], ["--state", "absent"]):
         shown = "".join(cli("inspect", saved(table), *arguments)[1:])
         assert "title" in shown and "\x1b]" not in shown and "\x07" not in shown
+
+
+def test_the_policys_own_columns_are_matched_by_name(cli, saved, policy):
+    policy.save("policy.json")
+    command = "act", "policy.json", saved(LOG), "--probabilities"
+    assert cli(*command, "--state", "state_1,state_0") == cli(*command)
+
+
+def test_another_unit_and_a_new_category_get_a_warning(cli, saved):
+    def log(unit):
+        return saved(noise().assign(state_0=noise().state_0.astype(str) + unit, state_1=LOG.state_1 + "!"))
+
+    (policy := offce.fit(log(" °C"), gamma=0.5).policy).save("policy.json")
+    for unit, warned in ((" °F", True), (" °C", False), ("", False)):
+        assert ("had it in °C" in cli("act", "policy.json", log(unit))[2]) == warned
+        assert ("had it in °C" in " ".join(offce.evaluate(policy, log(unit)).reasons)) == warned
+    with pytest.warns(UserWarning, match="state_1 has a category that the log never had"):
+        policy.act([[20, "Yes!"]])

@@ -92,6 +92,7 @@ def test_a_fits_files_and_what_act_evaluate_and_export_make_of_them(cli, tmp_pat
     assert runtime.InferenceSession("policy.onnx").run(["action"], {"state": [[0.0], [1.0]]})[0].tolist() == [2, 1]
 
 
+@pytest.mark.filterwarnings("ignore:.*category that the log never had")
 def test_a_linear_policy_file_is_applied_as_the_docs_say(cli, tmp_path):
     reservoir.record(1500).to_csv("log.csv", index=False)
     assert cli("fit", "log.csv", "--gamma", 0.9, "--budget", 100, *COLUMNS)[0] == 0
