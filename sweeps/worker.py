@@ -133,7 +133,8 @@ def _perform(run: Run, log: Log) -> Finished:
         else:
             verdict = cross_fitted(task, log, build(run.spec.settings["algo"]), outcome, rng, confidence)
         judged = {"verdict": verdict.verdict, "reasons": verdict.reasons}
-        gain = verdict.estimate - verdict.behaviour_estimate
+        held_out = verdict.bounded or verdict.diagnostics  # a log too short to judge has only the search's estimate
+        gain = verdict.estimate - verdict.behaviour_estimate if held_out else math.nan
         figures |= {"gain_lower_bound": verdict.gain_lower_bound, "held_out_gain": gain}
     if run.spec.settings.get("measure_memory") and run.seed % MEMORY_EVERY == 0:
         figures["peak_memory_mb"] = _peak_memory(run, problem, task, log)

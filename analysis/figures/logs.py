@@ -12,7 +12,7 @@ MAX_NAMED = 60
 
 def gains(results: Results) -> Iterator[Plot]:
     runs = results.ok.dropna(subset="verdict")
-    if "log.name" not in results.swept or runs.empty:
+    if "log.name" not in results.swept or runs.empty or runs.held_out_gain.isna().all():
         return
     names, algos = runs["log.name"].dropna().unique(), runs.groupby("algo", sort=False)
     figure, grid = panels(1, 1, height=1 + 0.2 * min(len(names), MAX_NAMED))
@@ -27,4 +27,7 @@ def gains(results: Results) -> Iterator[Plot]:
     axes.set_yticks(places[named], [name[-40:] for name in names[named]])
     axes.set(xlabel="gain on unseen rows", ylim=(len(names) - 0.5, -0.5))
     legend(figure)
-    yield Plot("logs", "Each log's estimated gain, with a line down to its lower bound; means over runs.", figure)
+    caption = "Each log's estimated gain, with a line down to its lower bound; means over runs."
+    yield Plot(
+        "logs", caption + " A log that could not be judged has no mark." * bool(runs.held_out_gain.hasnans), figure
+    )

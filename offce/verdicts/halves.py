@@ -64,7 +64,8 @@ def without_halves(task: Task, log: Log, outcome: Outcome, confidence: float) ->
     if outcome.stop_reason in RETURNED:
         reason = f"{RETURNED[outcome.stop_reason]}, so the policy only imitates the logged behaviour."
         verdict = unjudged(task, log, confidence, reason, level, level)
-        return verdict if log.reading else replace(verdict, gain_lower_bound=0.0)  # a problem's behaviour is exact
+        exact = replace(verdict, gain_lower_bound=0.0, bounded=True)  # a problem's own behaviour policy is known
+        return verdict if log.reading else exact
     if not halves_of(log, task.gamma):
         return too_short_verdict(task, log, confidence, 2, outcome.curve[-1].estimate, level)
     return None

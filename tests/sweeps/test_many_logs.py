@@ -67,6 +67,7 @@ def test_the_summary_says_what_an_earlier_command_left_and_why_there_is_no_verdi
     _, out, err = command(*LOGGED, "log.path=*.csv", "out=r")
     assert "--state is log.state=" in err and "does only those" in out
     assert "2 of the inconclusive verdicts came with a note like this: The log is too short" in out
+    assert analysis.load(bad.parent / "r").runs.held_out_gain.isna().all()
     bad.unlink(), saved(machine(32), "a.csv")
     status, out, _ = command(*LOGGED, "log.path=*.csv", "out=r")
     assert status == 0 and "An earlier command left 1 of them" in out and "does only" not in out
