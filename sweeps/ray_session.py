@@ -4,10 +4,11 @@ import logging
 import os
 import secrets
 import site
+import subprocess
 import sys
 import time
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
 from importlib import import_module
 from pathlib import Path
 from tempfile import TemporaryDirectory, gettempdir
@@ -31,7 +32,16 @@ OPTIONS: dict[str, Any] = {"logging_level": logging.ERROR, "log_to_driver": Fals
 LONGEST_TEMPORARY = 34  # bytes: Ray puts sockets 68 deeper, and a socket's path has at most 103 on macOS
 # The autoscaler, the dashboard's server and the relay of logs. They take seconds to start, and a sweep uses none.
 UNNEEDED = "start_monitor", "start_api_server", "start_log_monitor"
-# What the report needs, imported in the two seconds that a new node takes to come up.
+# Nor its agent for metrics, which workers would wait for. A node must have one, so it gets a process that only waits
+# for the node to end. A port of -1 is how Ray marks a service as absent.
+NO_AGENT = (
+    "--dashboard_agent_command=" + subprocess.list2cmdline([sys.executable, "-ISc", "open(0).read()"]),
+    "--metrics-agent-port=-1",
+    "--metrics_export_port=-1",
+    "--dashboard_agent_listen_port=-1",
+)
+NO_AGENT_TRIED_ON = "linux 2.61."  # a flag that another version lacked would stop its node
+# What the report needs, imported while a new node comes up.
 MEANWHILE = (
     "analysis.report",
     "analysis.console",
@@ -88,6 +98,7 @@ def _start_local(workers: int | None, home: Path) -> None:
         # A node's first call to its own store often comes too soon, and by default it then waits a second.
         "RAY_raylet_client_connect_timeout_milliseconds": "50",
         "RAY_raylet_client_num_connect_attempts": "200",
+        "RAY_enable_pipe_based_agent_to_parent_health_check": "1",  # the default, by which agents end with their node
         "RAY_preload_python_modules": "sweeps.preload",
         "PYTHONPATH": os.pathsep.join(str(Path(entry).resolve()) for entry in sys.path),
         "RAY_TMPDIR": temporary if len(os.fsencode(Path(temporary).absolute())) <= LONGEST_TEMPORARY else "/tmp",
@@ -105,12 +116,27 @@ def _start_local(workers: int | None, home: Path) -> None:
             while not node.get_gcs_client().get_all_node_info() and time.monotonic() < deadline:
                 time.sleep(0.02)
 
-    with _environment(private), patch.multiple(Node, create=True, start_ray_processes=start_and_import, **skipped):
+    with (
+        _environment(private),
+        patch.multiple(Node, create=True, start_ray_processes=start_and_import, **skipped),
+        _without_agent() if f"{sys.platform} {ray.__version__}".startswith(NO_AGENT_TRIED_ON) else nullcontext(),
+    ):
         try:
             ray.init(address="local", num_cpus=workers, include_dashboard=False, **OPTIONS)
-        except (OSError, ValueError, RuntimeError) as error:
+        except Exception as error:  # a node that fails to start raises a plain one
             cause = " ".join(str(error).split())[:200]
             raise InputError(f"cannot start Ray ({cause}); put that right, or add ray=off") from None
+
+
+def _without_agent() -> AbstractContextManager[Any]:
+    from ray._private import services
+
+    start = services.start_ray_process
+
+    def start_process(command: list[str], process_type: str, **options: Any) -> Any:
+        return start([*command, *NO_AGENT] if process_type == "raylet" else command, process_type, **options)
+
+    return patch.object(services, "start_ray_process", start_process)
 
 
 def _join(address: str) -> None:

@@ -31,7 +31,7 @@ def session(leader):
 
 
 def working(leader, killed):
-    """After a SIGKILL, two idle agents of Ray's take a minute to give up, which is not worth waiting for."""
+    """After a SIGKILL, an idle agent of Ray's can take a minute to give up, which is not worth waiting for."""
     with suppress(OSError):
         return any(not (killed and "Agent" in (path / "cmdline").read_text()) for path in session(leader))
     return True
@@ -134,6 +134,15 @@ def test_a_local_sweep_and_then_one_on_a_cluster_that_has_no_cpus_at_first(tmp_p
     finished = subprocess.run(line, env=environment, cwd=tmp_path, capture_output=True, text=True, timeout=300)
     assert finished.returncode == 0, finished.stdout + finished.stderr
     pd.testing.assert_frame_equal(stored(tmp_path / "cluster"), stored(tmp_path / "local"))
+
+
+def test_a_node_that_fails_to_start_is_an_error_with_no_traceback(command, monkeypatch):
+    def init(**_):
+        raise Exception("The current node timed out during startup.")
+
+    monkeypatch.setattr("ray.init", init)
+    status, _, err = command(*TOY, "seeds=1", "ray=local")
+    assert status == 2 and "cannot start Ray (The current node timed out" in err
 
 
 def test_the_kubernetes_job_asks_for_a_token():
