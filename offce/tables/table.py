@@ -1,6 +1,7 @@
 """A source as named columns, before any of them has a meaning."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from copy import copy
@@ -95,10 +96,7 @@ class Table:
         for column in columns:
             refuse_rows(column, column.map(is_blank).to_numpy(bool), f"give every row its group for {flag}")
         parts = {}
-        keys = [
-            column.map(lambda cell: cell.strip() if isinstance(cell, str) else category_of(cell)) for column in columns
-        ]
-        for key, rows in self.frame.groupby(keys, sort=False, observed=True):
+        for key, rows in self.frame.groupby([column.map(_group_name) for column in columns], sort=False, observed=True):
             part = parts[" ".join(key)] = copy(self)
             part.frame, part.rows, part.notes, part.doubts = rows, len(rows), [*self.notes], dict(self.doubts)
             part._by_key, part._loose, part.units = dict(self._by_key), dict(self._loose), {}
@@ -111,3 +109,8 @@ class Table:
             if key_of(name) in self._repeated:
                 raise InputError(f"more than one column is called {name}; rename or remove the others")
         return names
+
+
+def _group_name(cell: Any) -> str:
+    """Text keeps its spelling, so that 007 is not 7."""
+    return unicodedata.normalize("NFC", cell.strip()) if isinstance(cell, str) else category_of(cell)

@@ -62,6 +62,12 @@ def test_groups_keep_their_spelling(names, command, saved):
     assert sorted(re.findall(r"log.name=(\S+):", out)) == sorted(names)
 
 
+def test_a_name_is_one_group_however_its_accents_are_encoded(command, saved):
+    saved(pd.concat(machine(250).assign(site=name) for name in ("Z\u00fcrich", "Zu\u0308rich", "Bern")))
+    out = command(*LOGGED, "log.path=log.csv", "log.by=site", "--dry-run")[1]
+    assert re.findall(r"log.name=(\S+):", out) == ["Bern", "Z\u00fcrich"]
+
+
 def test_the_summary_says_what_an_earlier_command_left_and_why_there_is_no_verdict(command, saved):
     saved(machine(30), "a.csv"), saved(machine(31), "b.csv"), (bad := saved("no,log\n1,2\n", "c.csv"))
     _, out, err = command(*LOGGED, "log.path=*.csv", "out=r")
