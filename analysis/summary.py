@@ -142,7 +142,8 @@ def _many_logs(results: Results) -> list[str]:
 
 def _unproven(results: Results) -> list[str]:
     """With no true score, the verdict is all that a reader has. Reasons that differ only in figures are one."""
-    runs = results.ok[results.ok.true_objective.isna() & results.ok.improved.eq(0) & results.ok.reasons.notna()]
+    ok = results.ok
+    runs = ok[ok.true_objective.isna() & ok.improved.eq(0) & ok.reasons.notna()]
     firsts = [results.records[run_id].reasons[0] for run_id in runs.run_id]
     kinds = [re.sub(r"\d[\d,.]*", "", reason) for reason in firsts]
     return [

@@ -2,7 +2,6 @@
 
 import itertools
 import shutil
-import sys
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
@@ -16,7 +15,7 @@ from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 from yaml import YAMLError
 
-from offce.common.errors import InputError, printable, suggest
+from offce.common.errors import InputError, note, suggest
 from sweeps.overrides import GROUPS, Grid, Overrides, quoted
 
 CONF = Path(__file__).resolve().parent.parent / "conf"
@@ -79,10 +78,6 @@ def _built_in(config_dir: Path, stack: ExitStack) -> Path:
         (copy / name).unlink()
         note(f"{config_dir / name} takes the place of the built-in file of that name.")
     return copy
-
-
-def note(text: str) -> None:
-    print(printable(text), file=sys.stderr)
 
 
 def _compose_each(given: Overrides, folders: list[Path], inside: tuple[str, ...], swept: bool) -> list[Composed]:

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING
 
 import yaml
 
-from offce.common.errors import InputError, exit_status
+from offce.common.errors import InputError, exit_status, note
 from offce.common.garbage import lasting_objects
-from sweeps.compose import compose_all, note, options
+from sweeps.compose import compose_all, options
 
 if TYPE_CHECKING:
     from analysis.results import Results

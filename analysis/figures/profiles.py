@@ -82,12 +82,13 @@ def landscape(results: Results) -> Iterator[Plot]:
         across, heights = (_stack(results, runs, name)[0] for name in ("landscape_x", "landscape"))
         axes.plot(across, heights, color="black", linewidth=1, label="true objective")
         axes.axhline(runs.behaviour_objective.mean(), **BEHAVIOUR)
+        top, span = np.nanmax(heights), np.nanmax(heights) - np.nanmin(heights)
         # Each method has a row of its own above the curve, since good methods end on the same spot.
         for row, (algo, part) in enumerate(runs.groupby("algo", sort=False), start=1):
-            level = np.nanmax(heights) + 0.06 * row * (np.nanmax(heights) - np.nanmin(heights))
+            level = top + 0.06 * row * span
             axes.plot(part.landscape_position, np.full(len(part), level), linestyle="none", alpha=0.6, **look(algo))
         axes.set(title=title, xlabel="preference for proceeding", ylabel="true objective")
-        low, high = axes.get_ylim()[0], np.nanmax(heights) + 0.02 * (np.nanmax(heights) - np.nanmin(heights))
+        low, high = axes.get_ylim()[0], top + 0.02 * span
         axes.set_yticks([tick for tick in axes.get_yticks() if low <= tick <= high])  # the rows above are no scores
         axes.spines["left"].set_bounds(low, high)
     legend(figure)

@@ -56,6 +56,10 @@ def printable(text: str) -> str:
     return "".join(sign if sign.isprintable() else repr(sign)[1:-1] for sign in text)
 
 
+def note(text: str) -> None:
+    print(printable(text), file=sys.stderr)
+
+
 def exit_status(command: Callable[[], int]) -> int:
     """Run a command so that bad input (2), Ctrl-C (130) and a closed pipe (141) end it without a traceback."""
     if isinstance(sys.stdout, TextIOWrapper):  # a terminal may lack some signs, such as Greek letters

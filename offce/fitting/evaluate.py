@@ -82,7 +82,8 @@ def evaluate(
     if origin and log.reading:
         verdict = verdict.noting(*origin.other_units(log.reading.units))
     if policy.values and log.reading and policy.values.of_cost != bool(cost_column(log)):
-        verdict = verdict.noting(OTHER_SIGN.format(*("cost", "reward")[:: 1 if policy.values.of_cost else -1]))
+        then, now = ("cost", "reward") if policy.values.of_cost else ("reward", "cost")
+        verdict = verdict.noting(OTHER_SIGN.format(then, now))
     settings = request.settings(seed) | {"features": kind}
     if origin and (fitted := origin.performance) != settings["performance"]:
         verdict = verdict.noting(

@@ -29,9 +29,14 @@ def seen_rows(log: Log, gamma: float) -> Flags:
     return ~np.isin(blocks_of(log, shortened(log, gamma, stretches), stretches) % 10, (2, 5, 8))
 
 
+def full_horizon(log: Log, gamma: float) -> float:
+    """About how many steps ahead an action matters. If nothing ends its effect, the log's length."""
+    return 1 / (max(1 - gamma, float(log.terminated.mean())) or 1 / len(log))
+
+
 def horizon_of(log: Log, gamma: float) -> float:
-    """About how many steps ahead an action matters."""
-    return 1 / max(1 - gamma, float(log.terminated.mean()), 1 / len(log))
+    """As much of that as the log holds."""
+    return min(full_horizon(log, gamma), len(log))
 
 
 def logged_visits(log: Log, gamma: float, starts: Floats) -> Floats:

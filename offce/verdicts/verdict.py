@@ -14,7 +14,7 @@ from offce.task import Objective, Task
 from offce.verdicts.advice import more_rows
 from offce.verdicts.effect import Effect, effect_of, has_whole_episodes
 from offce.verdicts.gain import Gain
-from offce.verdicts.split import MIN_BLOCKS, MIN_ROWS
+from offce.verdicts.split import MIN_BLOCKS, MIN_ROWS, full_horizon
 
 CONFIDENCE = 0.95
 ESTIMATED = "The log has no usable propensities, so they were estimated from its states and actions."
@@ -135,7 +135,7 @@ def unjudged(task: Task, log: Log, confidence: float, reason: str, *estimates: f
 
 def too_short_verdict(task: Task, log: Log, confidence: float, parts: int, *estimates: float) -> Verdict:
     """For a log that would have to be judged in so many parts."""
-    horizon = 1 / (max(1 - task.gamma, float(log.terminated.mean())) or 1 / len(log))  # however short the log
+    horizon = full_horizon(log, task.gamma)
     reason = (
         f"The log is too short to judge a policy by: its {len(log):,} transitions hold too few separate stretches of "
         f"{horizon:.0f} steps." + NOT_HELD_OUT * bool(estimates)

@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from offce.common.categories import key_of
-from offce.common.errors import InputError, printable
+from offce.common.errors import InputError, note, printable
 from offce.common.files import csv_text
 from offce.common.types import Flags, Floats
 from offce.logs.labels import label_text
@@ -66,8 +66,8 @@ def print_actions(policy: Policy, source: str, wanted: Wanted, options: ReadOpti
             raise InputError(NO_VALUES)
         name, sign = ("predicted_cost", -1) if policy.values.of_cost else ("predicted_value", 1)
         answer.insert(answer.shape[1], name, 0.0 + sign * policy.values(states), True)
-    for note in notes:
-        print(printable(note), file=sys.stderr)
+    for line in notes:
+        note(line)
     text = csv_text(answer.reindex(range(table.rows)))
     if sys.stdout.isatty():
         text = "\n".join(map(printable, text.split("\n")))
