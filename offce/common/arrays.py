@@ -11,6 +11,7 @@ from offce.common.types import Flags, Floats, Ints
 
 Number = TypeVar("Number", np.float64, np.int64)
 PIECE = 448  # rows
+GOLDEN_RATIO = (1 + 5**0.5) / 2
 
 
 def distinct_rows(rows: NDArray[Number]) -> tuple[NDArray[Number], Ints]:
@@ -24,8 +25,13 @@ def distinct_rows(rows: NDArray[Number]) -> tuple[NDArray[Number], Ints]:
 
 
 def thinned(rows: NDArray[Any], most: int) -> NDArray[Any]:
-    """At most `most` of the rows, evenly spaced."""
-    return rows[:: 1 + len(rows) // most]
+    """At most `most` of the rows, in order and evenly spread.
+
+    Every other row of an hourly log would hold only the even hours. Multiples of the golden ratio have no such period.
+    """
+    if len(rows) <= most:
+        return rows
+    return rows[np.sort(np.argpartition(np.arange(len(rows)) * GOLDEN_RATIO % 1, most)[:most])]
 
 
 def in_pieces(function: Callable[[NDArray[Any]], NDArray[Any]], rows: NDArray[Any]) -> NDArray[Any]:

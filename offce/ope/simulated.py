@@ -137,9 +137,10 @@ def own_visits(run: Rollouts, dataset: Dataset, gamma: float) -> Floats:
 
 
 def discounted_visits(run: Rollouts, gamma: float) -> Floats:
-    """(steps, rollouts), adding up to the horizon. The steps after the last are taken to be like those before."""
-    weights = run.weights(gamma)
-    return weights[:-1] / weights.shape[1] / max(1 - weights[-1].mean(), 1e-3)
+    """(steps, rollouts), adding up to the horizon. After the last step, the second half repeats for ever."""
+    weights, half = run.weights(gamma) / run.ends.shape[1], len(run.ends) // 2
+    weights[half:] /= max(1 - weights[-1].sum() / (weights[half].sum() or 1.0), 1e-3)
+    return weights[:-1]
 
 
 def flat(array: Array) -> Array:
