@@ -120,7 +120,7 @@ def outcomes(case: Case) -> dict[str, Outcome]:
 def _outcome(found: CrossFit, history: int, shares: Floats, unit: float) -> Outcome:
     standing = standing_of(found, CONFIDENCE, history)
     place, bounded = chosen(found, standing), np.array([not faults for faults in standing.faults])
-    decision = "deploy" if standing.proven[place] else "try" if place else "keep"
+    decision = standing.decision(place, imitates=not place)
     failed = bounded & (found.headline.bootstrap.lower(CONFIDENCE) / unit > shares)
     return Outcome(decision, 0.0 if decision == "keep" else float(shares[place]), int(failed.sum()))
 

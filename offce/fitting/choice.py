@@ -6,7 +6,9 @@ import numpy as np
 
 from offce.common.types import Flags, Floats
 from offce.fitting.cross_fitting import CrossFit
+from offce.fitting.result import Decision
 from offce.ope import thresholds
+from offce.ope.evidence import Evidence
 
 NOT_FINITE = "The objective is not finite at the estimated values, so there is no bound."
 TOO_SHORT = "The log is too short to judge a policy by: it is only {:.1f} times as long as an action's effects last."
@@ -33,8 +35,7 @@ class Standing:
     faults      sentences on why it has no bound
     improved    its bound on the gain in the objective is above 0
     proven      and so is its headline's, where that counts the same thing
-    merit       the lesser of its gain and its gain in the model, less some of its standard error;
-                or minus infinity if it is not worth a trial
+    merit       see `merit_of`; or minus infinity if it is not worth a trial
     """
 
     faults: list[list[str]]
@@ -42,24 +43,33 @@ class Standing:
     proven: Flags
     merit: Floats
 
+    def decision(self, place: int, imitates: bool) -> Decision:
+        """A candidate that only `imitates` the log is never worth a trial."""
+        if self.proven[place]:
+            return "deploy"
+        return "try" if not imitates and np.isfinite(self.merit[place]) else "keep"
+
+
+def merit_of(evidence: Evidence) -> Floats:
+    """The correction is noisy and the model may be wrong, so a candidate gets credit only for what both show."""
+    return np.minimum(evidence.gains, evidence.figures["model_gain"]) - thresholds.CAUTION * evidence.errors
+
 
 def standing_of(found: CrossFit, confidence: float, history: int = 0, doubts: tuple[str, ...] = ()) -> Standing:
     """`doubts` bar a bound for every candidate. The state holds `history` earlier steps."""
     objective, headline, choice = found.objective, found.headline, found.choice
     faults = [[*doubts, *_faults(found, place)] for place in range(len(found.candidates))]
     improved = (objective.bootstrap.lower(confidence) > 0) & np.array([not each for each in faults])
-    proven = improved
-
-    # The correction is noisy and the model may be wrong, so a candidate gets credit only for what both show.
-    merit = np.minimum(choice.gains, choice.figures["model_gain"]) - thresholds.CAUTION * choice.errors
+    proven, merit = improved, merit_of(choice)
 
     # A nearly deterministic behaviour is often a good one, and the errors of cloning it pass for trials. Drift
     # passes for an effect, once for each action in the state. Either way, only a clear gain is worth a trial. A fixed
     # rule has no trials at all, so its model's gains are guesses.
     figures, lower = choice.figures, choice.bootstrap.lower(confidence)
-    drift = thresholds.DRIFT_FADING * (history + 1) * figures["drift"]
+    drift = thresholds.DRIFT_FADING * (history + 1) * np.hypot(figures["drift"], figures["drift_error"])
     promising = (merit > 0) & (figures["excess_leverage"] <= thresholds.MOST_LEVERAGE) & ~_fragile(found)
-    promising &= ~_drifts(figures) | (lower > drift)
+    if _drifts(found):
+        promising &= lower > drift
     if found.exploration.nearly_deterministic:
         promising &= (lower > 0) & (not found.exploration.fixed)
     if found.plain:
@@ -80,7 +90,7 @@ def chosen(found: CrossFit, standing: Standing) -> int:
         return best
     best = int(np.where(nearly_as_good, merit, -np.inf).argmax())
 
-    # The one-standard-error rule: a linear policy that ties with a network has less room to err beyond the rollouts.
+    # The one-standard-error rule (Breiman et al. 1984). A linear policy has less room to err beyond the rollouts.
     linear = np.array([each.kind == "linear" for each in found.candidates])
     ties = nearly_as_good & linear & (merit >= merit[best] - found.choice.errors[best])
     return int(ties.argmax()) if ties.any() and not linear[best] else best
@@ -106,7 +116,7 @@ def _faults(found: CrossFit, place: int) -> list[str]:
         faults.append(FIXED)
     elif _fragile(found)[place]:
         faults.append(FRAGILE)
-    if _drifts(evidence.figures)[place]:
+    if _drifts(found):
         faults.append(DRIFTS)
     return faults
 
@@ -117,5 +127,5 @@ def _fragile(found: CrossFit) -> Flags:
     return disputed & found.exploration.nearly_deterministic
 
 
-def _drifts(figures: dict[str, Floats]) -> Flags:
-    return figures["drift"] > thresholds.DRIFT_SIGNIFICANCE * figures["drift_error"]
+def _drifts(found: CrossFit) -> bool:
+    return found.drift > thresholds.DRIFT_SIGNIFICANCE

@@ -15,11 +15,12 @@ from offce.fitting.setup import Setup
 from offce.fitting.tasks import first_states
 from offce.logs.folds import FOLDS, Fold, folds_of
 from offce.model.base import Model
-from offce.ope.checks import Exploration, exploration_of
 from offce.ope.estimands import Estimand, has_whole_episodes
 from offce.ope.estimator import FoldScores, Nuisances, score_fold
-from offce.ope.evidence import Evidence, evidence_of
-from offce.ope.simulated import Budget
+from offce.ope.evidence import Evidence, drift_in, evidence_of
+from offce.ope.exploration import Exploration, exploration_of
+from offce.ope.simulated import Budget, simulate
+from offce.ope.support import Support
 from offce.policies.policy import Policy
 from offce.policies.values import Values
 from offce.task import Objective
@@ -35,6 +36,8 @@ class CrossFit:
     headline    on the gain in plain value: from an episode's start, or in the long run
     choice      on what candidates are chosen by: the objective, over their own visits if the setup says so
     plain       whether the objective is the plain value in the logged states, which the headline should then bear out
+    drift       the log's score in the test of offce.ope.drift
+    supports    each fold's held-out states
     """
 
     candidates: list[Candidate]
@@ -44,6 +47,8 @@ class CrossFit:
     choice: Evidence
     plain: bool
     exploration: Exploration
+    drift: float
+    supports: list[Support | None]
     accuracy: dict[str, float]
 
 
@@ -100,8 +105,30 @@ def score_folds(setup: Setup, learnt: list[Learnt], rng: Generator, progress: Pr
     evidence = [evidence_of(dataset.log, setup.gamma, folds, scores, place, rng) for place in range(len(estimands))]
     objective, headline, choice = (evidence[estimands.index(each)] for each in wanted)
     accuracy = accuracy_of(dataset, [(each.model, each.fold.held_out) for each in learnt], rng)
-    plain, exploration = _is_plain(setup), exploration_of(dataset)
-    return CrossFit(learnt[0].candidates, scores[0].values, objective, headline, choice, plain, exploration, accuracy)
+    return CrossFit(
+        candidates=learnt[0].candidates,
+        values=scores[0].values,
+        objective=objective,
+        headline=headline,
+        choice=choice,
+        plain=_is_plain(setup),
+        exploration=exploration_of(dataset),
+        drift=drift_in(folds, scores),
+        supports=[own.support for own in scores],
+        accuracy=accuracy,
+    )
+
+
+def excess_leverage(setup: Setup, learnt: list[Learnt], found: CrossFit, policy: Policy, rng: Generator) -> float:
+    """Of a policy that was no candidate, measured as theirs was."""
+    dataset, effort, greatest = setup.dataset, setup.effort, 0.0
+    actor, budget = actor_for(dataset, policy), Budget(effort.samples, effort.horizon)
+    for own, other, support in zip(learnt, learnt[::-1], found.supports, strict=True):
+        if support:
+            rows, seed = np.flatnonzero(own.fold.held_out), int(rng.integers(2**32))
+            runs = simulate(dataset, other.model, actor, [Estimand(setup.objective)], rows, setup.gamma, budget, seed)
+            greatest = max(greatest, support.excess_leverage(runs.by_estimand[0], setup.gamma))
+    return greatest
 
 
 def _is_plain(setup: Setup) -> bool:

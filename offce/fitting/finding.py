@@ -12,7 +12,7 @@ from offce.common.progress import Progress
 from offce.common.types import Count
 from offce.fitting.candidates import Candidate, Searched
 from offce.fitting.choice import Standing, boldest, chosen
-from offce.fitting.cross_fitting import FEWEST_ROWS, cross_fit
+from offce.fitting.cross_fitting import FEWEST_ROWS, excess_leverage, learn_folds, score_folds
 from offce.fitting.effort import EffortName
 from offce.fitting.inputs import History, Method, Request
 from offce.fitting.preparation import Prepared, prepare
@@ -23,6 +23,7 @@ from offce.fitting.verdict import RETURNED, Case
 from offce.learn.base import Learner, Outcome, Point
 from offce.learn.policy_search import nothing_to_learn
 from offce.logs.log import Log
+from offce.ope import thresholds
 from offce.policies.policy import Policy
 from offce.task import Task
 
@@ -30,6 +31,9 @@ TOO_SHORT = "The log is too short to learn a policy from"
 IMITATION = "The saved policy only imitates the logged behaviour. It may be worse, and is not for use."
 USES_HISTORY = "The policy has a history of {}: it acts on that many earlier steps, and on the state."
 NO_SEARCH = "Policy iteration took the search's place, so evaluator, weighting and budget had no effect."
+TESTED_ONE = (
+    "The policy was learnt from half the log. Fitted to all of it, it led to states far from any that were logged."
+)
 OWN_VISITS = (
     "The policy was chosen by the performance function in the states that it leads to. "
     "The verdict is about the logged states, where a cautious policy can look worse."
@@ -80,7 +84,8 @@ def find(prepared: Prepared, setup: Setup, plan: Plan, confidence: float, rng: G
         case = replace(case, notes=(f"{RETURNED.get(stop_reason or '', TOO_SHORT)}.", *case.notes))
         return _found(prepared, plan, case, made[0], made[0], IMITATION, stop_reason or "no_usable_candidate", started)
 
-    found = cross_fit(setup, plan.sources, rng, progress)
+    learnt = learn_folds(setup, plan.sources, rng, progress)
+    found = score_folds(setup, learnt, rng, progress)
     standing = replace(case, found=found).standing(confidence)
     place, bolder = chosen(found, standing), boldest(found)
     case = replace(case, found=found, place=place, bolder=None if place else bolder)
@@ -88,6 +93,8 @@ def find(prepared: Prepared, setup: Setup, plan: Plan, confidence: float, rng: G
     progress("Fitting the policy to all the rows", 0.2)
     training = setup.train(every_row, rng)
     policy = found.candidates[place].refit(training, rng)
+    if place and excess_leverage(setup, learnt, found, policy.policy, rng) > thresholds.MOST_LEVERAGE:
+        policy, case = found.candidates[place], replace(case, notes=(*case.notes, TESTED_ONE))
     bold = policy if bolder == place else found.candidates[bolder]
     if bold is not policy and plan.by_search:  # which takes no model, and so is quick
         bold = bold.refit(training, rng)

@@ -7,7 +7,7 @@ from offce.estimate import automatic
 from offce.fitting.candidates import Search, Source, cloned, searched
 from offce.fitting.effort import Effort
 from offce.fitting.inputs import Method, Request, asks_for_search
-from offce.fitting.kinds import MAX_SEARCHED_TABLE, kinds_for
+from offce.fitting.kinds import MAX_SEARCHED_TABLE, Kinds, kinds_for
 from offce.fitting.setup import ModelKind, needs_network
 from offce.fitting.tasks import TooWideError, own_visits_matter, task_of
 from offce.learn.policy_search import MAX_SEARCHED
@@ -73,18 +73,23 @@ def _with_networks(log: Log, request: Request, method: Method, effort: Effort) -
     else:
         sources = [partial(cloned, None, "network"), partial(networks, method.budget or effort.budget)]
 
-    offered_beside = request.policy == "auto" and method.effort != "quick"
-    may_be_exact = bool(log.action_labels) and log.states.shape[1] <= MAX_INPUTS and kinds.policy == "linear"
-    if (named or (offered_beside and (kinds.policy == "rbf" or may_be_exact))) and not (
-        log.action_categories or log.offered
-    ):
+    if named or (request.policy == "auto" and method.effort != "quick"):
         try:
-            task = task_of(log.sample(SEARCH_ROWS), request, kinds)
+            sources[1:1] = _searches(log, request, method, kinds, named)
         except TooWideError:  # the other candidates do not share LSTD's limits
             return Plan(sources, "linear", own_visits)
-        # Where a regression predicts each step, the search scores its policies by long rollouts in that.
-        searchable = named or (may_be_exact and fitted_dynamics(task, log.sample(SEARCH_ROWS)) is not None)
-        if suits_radial_basis(task, log) or (searchable and task.region.dimension <= MAX_SEARCHED):
-            search = Search(task, kinds.policy, method.search(SEARCH_BUDGET), most_rows=SEARCH_ROWS)
-            sources.insert(1, partial(searched, search))
     return Plan(sources, kinds.features, own_visits)
+
+
+def _searches(log: Log, request: Request, method: Method, kinds: Kinds, named: bool) -> list[Source]:
+    """The search, where it may do better than a network: for a class that the user `named`, on a radial basis, or
+    where a regression predicts each step, so that it can score a linear policy by long rollouts."""
+    linear = kinds.policy == "linear" and bool(log.action_labels) and log.states.shape[1] <= MAX_INPUTS
+    if log.action_categories or log.offered or not (named or linear or kinds.policy == "rbf"):
+        return []
+    sample = log.sample(SEARCH_ROWS)
+    task = task_of(sample, request, kinds)
+    wanted = named or (linear and fitted_dynamics(task, sample) is not None)
+    if suits_radial_basis(task, log) or (wanted and task.region.dimension <= MAX_SEARCHED):
+        return [partial(searched, Search(task, kinds.policy, method.search(SEARCH_BUDGET), most_rows=SEARCH_ROWS))]
+    return []

@@ -7,10 +7,10 @@ from scipy.special import ndtri
 
 from offce.estimate.guards import value_range
 from offce.fitting.advice import longer_log, more_rows, untried
-from offce.fitting.choice import Standing, standing_of
+from offce.fitting.choice import Standing, merit_of, standing_of
 from offce.fitting.cross_fitting import CrossFit
 from offce.fitting.effect import Effect, effect_of
-from offce.fitting.result import Decision, Verdict
+from offce.fitting.result import Verdict
 from offce.logs.log import Log
 from offce.ope import thresholds
 from offce.ope.evidence import Evidence
@@ -83,7 +83,7 @@ def verdict_of(case: Case, confidence: float) -> Verdict:
         return Verdict("inconclusive", np.nan, np.nan, floor, confidence, [*case.notes], {}, bounded=False)
 
     standing, evidence = case.standing(confidence), found.objective
-    bounded, decision = not standing.faults[place], _decision(case, standing)
+    bounded, decision = not standing.faults[place], standing.decision(place, imitates=case.bolder is not None)
     kept = decision == "keep" and case.bolder is not None
     verdict = Verdict(
         verdict="improved" if standing.improved[place] and not kept else "inconclusive",
@@ -103,15 +103,9 @@ def verdict_of(case: Case, confidence: float) -> Verdict:
     return verdict
 
 
-def _decision(case: Case, standing: Standing) -> Decision:
-    if standing.proven[case.place]:
-        return "deploy"
-    return "try" if case.bolder is None and np.isfinite(standing.merit[case.place]) else "keep"
-
-
 def _gain(evidence: Evidence, place: int, standing: Standing) -> float:
     """Less what chance adds to the best of the candidates that were in the running."""
-    merits = np.where(np.isfinite(standing.merit), evidence.gains - thresholds.CAUTION * evidence.errors, -np.inf)
+    merits = np.where(np.isfinite(standing.merit), merit_of(evidence), -np.inf)
     return float(evidence.gains[place]) - evidence.bootstrap.selection_bias(merits)
 
 

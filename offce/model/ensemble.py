@@ -134,8 +134,9 @@ def _member(
     ended, sparsity = dataset.log.terminated, np.float32(SPARSITY / np.sqrt(len(rows[0])))
     sample = _inputs(dataset, thinned(rows[0], LEVERAGE_ROWS))
     arrays = dataset.states, dataset.actions, _standard_outcomes(dataset), ended
-    outcome = random_weights(rng, sample.shape[1], 2 * dataset.outcomes.shape[1] + 1)
-    outcome = trained(outcome_loss, outcome, (structure, sparsity), arrays, rows, steps * 2 // 3, rng)
+    means = 2 * dataset.outcomes.shape[1]
+    outcome = np.pad(random_weights(rng, sample.shape[1], means + 1), (0, means))
+    outcome = trained(outcome_loss, outcome, (structure, sparsity), arrays, rows, steps * 2 // 3, rng)[:-means]
 
     going = rows[0][~ended[rows[0]]], rows[1][~ended[rows[1]]]
     trust = np.zeros(len(structure.numbers), np.float32)

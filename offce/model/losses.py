@@ -11,6 +11,9 @@ from offce.model.world import END_BIAS, LEAST_SPREAD, mixture
 from offce.policies.heads import AmountHead
 from offce.policies.layers import Coding, forward, unpacked
 
+VARIANCE_PACE = 4.0  # so that a log variance keeps up with the errors as they fall
+TRACKING = 0.01  # Adam undoes this weight, but a great loss then does not set off the clipping of the gradient
+
 
 def unused_inputs(w: Array, inputs: Array) -> Array:
     """A group lasso on the weights that leave each input, which silences those that tell nothing."""
@@ -19,16 +22,24 @@ def unused_inputs(w: Array, inputs: Array) -> Array:
 
 
 def outcome_loss(w: Array, constants: Any, states: Array, actions: Array, outcomes: Array, ended: Array) -> Any:
-    """Gaussian likelihood with its variance profiled out, for steps that go on and for last ones; and the ending's."""
+    """Gaussian likelihood, for steps that go on and for last ones; and the ending's. `w` ends with the log variances.
+
+    A batch's own variance would weigh down the batches that hold a rare, great loss, and so bias the mean. Validation
+    has one batch, and goes by that.
+    """
     structure, sparsity = constants
+    w, log_variances = w[: -2 * outcomes.shape[1]], VARIANCE_PACE * w[-2 * outcomes.shape[1] :].reshape(2, -1)
     inputs = structure.inputs(states, actions)
     outputs, kinds = forward(w, inputs)[0], jnp.stack([~ended, ended], axis=1)[..., None]
     errors = (kinds * ((structure.earned(outputs) - outcomes[:, None]) / structure.outcome_units[1]) ** 2).sum(axis=0)
     # A batch has few last steps, so one more error of the usual size keeps their variance from vanishing.
     variances = (errors + jnp.array([[0], [1]])) / (kinds.sum(axis=0) + 1) + 1e-4
-    earning = 0.5 * (kinds.mean(axis=0) * jnp.log(variances)).sum()
+    fixed, shares = jax.lax.stop_gradient, 0.5 * kinds.mean(axis=0)
+    profiled = fixed((shares * jnp.log(variances)).sum())
+    tracking = TRACKING * (fixed(variances) * jnp.exp(-log_variances) + log_variances)
+    earning = (shares * (variances * jnp.exp(-fixed(log_variances)) + tracking)).sum()
     ending = optax.sigmoid_binary_cross_entropy(outputs[:, -1] + END_BIAS, ended).mean()
-    return earning + structure.ends * ending, sparsity * unused_inputs(w, inputs)
+    return profiled + structure.ends * ending, earning + sparsity * unused_inputs(w, inputs)
 
 
 def returns_loss(w: Array, coding: Coding, states: Array, returns: Array, known: Array) -> Any:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from offce.common.types import Floats
-from offce.ope.checks import drift_of
+from offce.ope.drift import drift_gain
 from offce.ope.held_out import BehaviourValue, HeldOut
 from offce.ope.ratios import Departures, Ratios
 
@@ -30,6 +30,6 @@ def first_order_figures(
         behaviour.ratios * held_out.propensity_weights * along * departures.policy_squares.mean() / (along.var() or 1.0)
     )
     terms = ratios * behaviour.td_errors
-    drift, drift_error = drift_of(ratios, td_errors)
+    drift, drift_error = drift_gain(ratios, td_errors)
     check_error = terms.std() / len(terms) ** 0.5
     return {"check_gain": terms.mean(), "check_error": check_error, "drift": drift, "drift_error": drift_error}

@@ -11,6 +11,7 @@ from offce.task import Objective
 
 MIN_EPISODES = 10
 SOON = 0.05  # endings in one horizon of the discount
+FINE = 4097  # values at which L is tried, so that the top of a peak is hardly missed
 SPAN = 0.1  # of the values' spread, either way: about their own error, so that a jump in L shows
 
 
@@ -54,6 +55,10 @@ class ValueScale:
     def centred(self, outcomes: Floats, ends: Array) -> Floats:
         """Outcomes whose value is less by `level` in every state (Ng, Harada and Russell 1999)."""
         return outcomes - self.level * (1 - self.gamma * (1 - ends))
+
+    def ceiling(self, objective: Objective) -> float:
+        """The greatest L that there can be."""
+        return float(max(objective.scores_between(*self.limits, count=FINE), default=float("inf")))
 
     def tangent(self, objective: Objective, values: Floats, shift: float = 0.0) -> Tangent:
         """At these centred values, along the tangent where they are `shift` higher.

@@ -20,7 +20,6 @@ from offce.model.base import Model
 from offce.model.basis import Matrix
 from offce.model.dataset import Dataset
 from offce.ope import thresholds
-from offce.ope.checks import excess_leverage
 from offce.ope.diagnostics import first_order_figures, ratio_figures
 from offce.ope.disagreement import disagreement_of, probes_of
 from offce.ope.estimands import Estimand, ValueScale
@@ -46,6 +45,7 @@ from offce.ope.simulated import (
     own_visits,
     simulate,
 )
+from offce.ope.support import Support, support_of
 from offce.policies.policy import Policy
 from offce.policies.values import Values
 from offce.task import Objective
@@ -66,14 +66,20 @@ class Nuisances:
 class FoldScores:
     """gains       (rows, candidates, estimands) whose mean over the rows is the gain over the behaviour
     baselines   (rows, estimands) likewise for the behaviour's own figure
+    ceilings    (estimands,) the greatest figure that the logged outcomes allow
     figures     (candidates, estimands) for each name; see `_Estimate`
     values      each candidate's value function, under the first estimand's outcome
+    offsets     (rows, m) each action less the behaviour's mean; and `td_errors`, the first candidate's out of sample
     """
 
     gains: Floats
     baselines: Floats
+    ceilings: Floats
     figures: dict[str, Floats]
     values: list[Values]
+    offsets: Floats
+    td_errors: Floats
+    support: Support | None
 
 
 @dataclass(frozen=True)
@@ -83,6 +89,7 @@ class _Fold:
     held_out: HeldOut
     training_residuals: Residuals
     validation_residuals: Residuals
+    support: Support | None
     seed: int
 
 
@@ -126,10 +133,10 @@ def score_fold(
     basis = fit_basis(model, runs, gamma, ValueScale.of(dataset, gamma, 0), rng)
     held_out = held_out_rows(dataset, rows, gamma, basis, nuisances.behaviour)
     residuals = [residuals_of(held_out, each, gamma, rng) for each in (nuisances.training_model, model)]
-    fold = _Fold(nuisances, gamma, held_out, residuals[0], residuals[1], seed)
+    fold = _Fold(nuisances, gamma, held_out, residuals[0], residuals[1], support_of(basis, held_out.features), seed)
 
     estimates: list[list[_Estimate]] = []
-    values = []
+    values, td_errors = [], []
     for actor, own_runs in zip(actors, runs, strict=True):
         candidate = _candidate(fold, actor, own_runs)
         estimates.append([])
@@ -137,6 +144,7 @@ def score_fold(
             place = [each.run is run for each in candidate.value.samples].index(True)
             estimates[-1].append(_estimate_at_its_level(fold, candidate, place, estimand, scale))
         weights = candidate.value.weights(estimands[0].outcome, scales[0])
+        td_errors.append(fold.training_residuals.td_errors(estimands[0].outcome, scales[0], weights))
         weights[0] += scales[0].level + estimates[-1][0].level_error
         values.append(basis.stored(np.nan_to_num(weights), *scales[0].limits))
 
@@ -144,11 +152,15 @@ def score_fold(
     return FoldScores(
         gains=np.array([[each.gains for each in own] for own in estimates]).transpose(2, 0, 1),
         baselines=np.column_stack(baselines),
+        ceilings=np.array([scale.ceiling(each.objective) for each, scale in zip(estimands, scales, strict=True)]),
         figures={
             name: np.array([[each.figures[name] for each in own] for own in estimates])
             for name in estimates[0][0].figures
         },
         values=values,
+        offsets=held_out.propensity_weights[:, None] * held_out.offsets,
+        td_errors=td_errors[0],
+        support=fold.support,
     )
 
 
@@ -201,13 +213,14 @@ def _estimate(
     ratios = fit_ratios(candidate.equation, target, behaviour.ratios, _ridge(noise, prior))
 
     policy_scores = direct + by_rollout.sum() + ratios.values * noise + np.mean(ratios.values * (td_errors - noise))
+    correction = float(np.mean(policy_scores - behaviour.scores)) - model_gain
     figures = {
         "model_gain": model_gain,
         "training_gain": model_gain + horizon * np.mean(np.sign(occupancy[probes]) * models.differences),
         "disagreement": horizon * models.of_values,
         "simulation_error": by_rollout.std() * len(by_rollout) ** 0.5,
-        "extrapolation_error": prior * ratios.imbalance,
-        "excess_leverage": excess_leverage(held_out.features, samples.features[probes]),
+        "extrapolation_error": math.hypot(prior * ratios.imbalance, thresholds.DISAGREEMENT_DOUBT * correction),
+        "excess_leverage": fold.support.excess_leverage(samples.run, fold.gamma) if fold.support else 0.0,
         "state_disagreement": models.of_states,
         "misfit": np.sqrt(np.mean(noise**2)),
         "condition_number": candidate.value.system.condition_number,

@@ -1,6 +1,6 @@
 """All folds' scores for one estimand, put together."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.random import Generator
@@ -9,6 +9,7 @@ from offce.common.types import Floats
 from offce.logs.folds import Fold, blocks_of, horizon_of
 from offce.logs.log import Log
 from offce.ope.bounds import Bootstrap, bootstrap
+from offce.ope.drift import drift_score
 from offce.ope.estimator import FoldScores
 
 BLOCKS = 8, 200  # the fewest and the most
@@ -52,10 +53,25 @@ def evidence_of(
         by_fold = np.array([own.figures[name][:, estimand] for own in scores])
         if name in INDEPENDENT:
             figures[name] = np.hypot.reduce(shares * by_fold)
+        elif name == "excess_leverage":  # the last fit may be like either fold's
+            figures[name] = by_fold.max(axis=0)
         else:
             figures[name] = (by_fold if name in COUNTS else shares * by_fold).sum(axis=0)
 
     horizons = len(log) / horizon_of(log, gamma)
     blocks = blocks_of(log, int(np.clip(horizons, *BLOCKS)))
     other_errors = np.hypot(figures["simulation_error"], figures["extrapolation_error"])
-    return Evidence(gains, float(baselines.mean()), bootstrap(gains, blocks, other_errors, rng), figures, horizons)
+    baseline, resampled = float(baselines.mean()), bootstrap(gains, blocks, other_errors, rng)
+
+    # Near the best that there can be, only noise would tell candidates apart.
+    most = max(scores[0].ceilings[estimand] - baseline, 0.0)
+    resampled = replace(resampled, estimates=resampled.estimates.clip(max=most))
+    return Evidence(gains, baseline, resampled, figures, horizons)
+
+
+def drift_in(folds: list[Fold], scores: list[FoldScores]) -> float:
+    """The test of offce.ope.drift, on all folds' rows in the log's order."""
+    order = np.argsort(np.concatenate([np.flatnonzero(fold.held_out) for fold in folds]))
+    offsets = np.concatenate([own.offsets - own.offsets.mean(axis=0) for own in scores])
+    td_errors = np.concatenate([own.td_errors - own.td_errors.mean() for own in scores])
+    return drift_score(offsets[order], td_errors[order])

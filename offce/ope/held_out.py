@@ -48,6 +48,12 @@ class HeldOut:
     propensity_weights: Floats
     system: LSTDSystem
 
+    @property
+    def offsets(self) -> Floats:
+        """Each action less the behaviour's mean."""
+        heads = self.dataset.heads
+        return heads.inputs(self.dataset.actions[self.rows]) - heads.inputs(self.mean_actions)
+
 
 @dataclass(frozen=True)
 class BehaviourValue:

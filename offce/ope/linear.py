@@ -10,6 +10,7 @@ from offce.common.types import Floats
 from offce.model.basis import Matrix
 
 RIDGE = 1e-4  # relative to the features' mean square
+ROUNDING = 1e-7  # of single precision
 
 
 def scaled(weights: Floats, features: Matrix) -> Matrix:
@@ -35,6 +36,22 @@ def applied(features: Matrix, weights: Floats) -> Floats:
     """features · weights. The first weight is added apart, since it can be far greater than the rest."""
     others = np.append(0.0, weights[1:]).astype(features.dtype)
     return features @ others + weights[0] * (features @ np.eye(1, len(weights), dtype=features.dtype)[0])
+
+
+def stabilised(matrix: Floats, gram: Floats, gamma: float) -> Floats:
+    """LSTD's matrix with the least ridge that makes it as well posed as a stationary run's. `gram` is Σ weight φ φᵀ.
+
+    There, vᵀ A v is at least 1 - γ times the variance of φ · v (Tsitsiklis and Van Roy 1997). Rollouts that end
+    elsewhere than they began can bring it to 0, and the values to any size. The mean value gets no ridge.
+    """
+    centring = np.vstack([-gram[0, 1:] / gram[0, 0], np.eye(len(gram) - 1)])
+    centred, covariance = (centring.T @ each @ centring for each in (matrix, gram))
+    variances, axes = np.linalg.eigh(covariance)
+    varying = variances > ROUNDING * np.trace(gram)
+    spreads, axes = np.sqrt(variances[varying]), axes[:, varying]
+    sizes, turned = np.linalg.eigh((axes / spreads).T @ (centred + centred.T) / 2 @ (axes / spreads))
+    directions = np.insert(axes * spreads @ turned, 0, 0.0, axis=0)
+    return matrix + directions * (1 - gamma - sizes).clip(0) @ directions.T
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.random import Generator
+from scipy import sparse
 
 from offce.common.types import Array, Floats, Ints
 from offce.estimate.simulation import Actor, Rollouts, roll_out
@@ -12,7 +13,7 @@ from offce.model.base import Model
 from offce.model.basis import Basis, Matrix
 from offce.model.dataset import Dataset
 from offce.ope.estimands import Estimand, ValueScale, has_whole_episodes
-from offce.ope.linear import LSTDSystem, scaled, summed_products
+from offce.ope.linear import LSTDSystem, scaled, stabilised, summed_products
 
 FEWEST_STEPS, HORIZONS = 64, 3  # of a rollout: enough to settle, and for the discount to run out
 SHORT_STEPS = 8  # of the rollouts that only spread the value function over the log
@@ -125,6 +126,9 @@ def model_value(runs: Runs, basis: Basis, gamma: float) -> ModelValue:
     alive = [each.run.weights(1.0)[:-1].ravel() for each in samples]
     traces = [scaled(weights / weights.sum(), each.features) for weights, each in zip(alive, samples, strict=True)]
     matrix = summed_products((own, each.features - each.onward) for own, each in zip(traces, samples, strict=True))
+    if not sparse.issparse(traces[0]):  # a table's values are exact, whatever the weights
+        gram = summed_products((own, each.features) for own, each in zip(traces, samples, strict=True))
+        matrix = stabilised(matrix, gram, gamma)
     return ModelValue(samples, traces, LSTDSystem.of(matrix, len(samples)))
 
 

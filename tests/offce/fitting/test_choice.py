@@ -7,8 +7,8 @@ import pytest
 
 from offce.fitting.choice import chosen, standing_of
 from offce.ope.bounds import bootstrap
-from offce.ope.checks import Exploration
 from offce.ope.evidence import Evidence
+from offce.ope.exploration import Exploration
 
 SOUND = {"matching_samples": 1000, "excess_leverage": 0, "drift": 0, "drift_error": 1, "state_disagreement": 0}
 EXPERT = Exploration(0.1, 0.1)
@@ -24,13 +24,15 @@ def evidence(gains, errors, **figures):
     return Evidence(scores, 0.0, bootstrap(scores, np.arange(200), errors, np.random.default_rng(0)), figures, 200)
 
 
-def outcome(objective, headline=None, exploration=None, linear=None):
+def outcome(objective, headline=None, exploration=None, linear=None, drift=0):
     kinds = [SimpleNamespace(kind="linear" if place == linear else "network") for place in range(len(objective.gains))]
-    parts = {"objective": objective, "choice": objective, "headline": headline or objective}
-    found = SimpleNamespace(**parts, candidates=kinds, plain=True, exploration=exploration or Exploration())
+    parts = {"objective": objective, "choice": objective, "headline": headline or objective, "drift": drift}
+    found = SimpleNamespace(
+        **parts, candidates=kinds, plain=True, exploration=exploration or Exploration(), drift=drift
+    )
     standing = standing_of(found, 0.95)
     place = chosen(found, standing)
-    return place, "deploy" if standing.proven[place] else "try" if place else "keep"
+    return place, standing.decision(place, imitates=not place)
 
 
 @pytest.mark.parametrize(
@@ -54,12 +56,15 @@ def test_by_gains_and_errors(gains, errors, expected):
         ({"matching_samples": 20}, (2, "try")),  # too few rows are no veto
         ({"model_gain": [0, 4, 3]}, (1, "deploy")),  # a gain that only the correction shows
         ({"excess_leverage": [0, 0, 2]}, (1, "deploy")),
-        ({"drift": 1, "drift_error": 0.1}, (2, "try")),
-        ({"drift": 6, "drift_error": 0.1}, (0, "keep")),
     ],
 )
 def test_by_the_checks(figures, expected):
     assert outcome(evidence([4, 10], [1, 1], **figures)) == expected
+
+
+def test_drift_bars_the_bound_of_every_candidate_and_a_trial_unless_the_gain_far_exceeds_it():
+    assert outcome(evidence([4, 10], [1, 1], drift=1, drift_error=0.1), drift=5) == (2, "try")
+    assert outcome(evidence([4, 10], [1, 1], drift=[0, 0, 6], drift_error=[0, 2, 1]), drift=5) == (0, "keep")
 
 
 def test_a_nearly_deterministic_log_needs_a_clear_gain_and_models_that_agree():

@@ -11,6 +11,7 @@ from toys import SmallMDP
 
 import offce
 from offce.fitting.regions import regions_of
+from offce.policies.layers import unpacked
 from offce.problems.field import Field
 
 
@@ -152,3 +153,20 @@ def test_a_forced_action_does_not_spoil_a_table():
     action = np.where(forced, "wait", rng.choice(["coach", "stay"], 1500))
     log = {"state": forced, "action": action, "reward": rng.normal(10 * forced + 2 * (action == "coach"))}
     assert offce.fit(log, gamma=0).policy.act([[0]], 0).tolist() == ["coach"]
+
+
+@pytest.mark.slow
+def test_a_last_fit_that_leaves_the_logged_states_gives_way_to_the_policy_that_was_tested(monkeypatch):
+    from offce.fitting.model_candidates import Checkpointed
+
+    def never_heats(candidate, training, rng):
+        w = candidate.policy.w.copy()
+        *_, last, last_bias, skip = unpacked(w, candidate.policy.policy_class.features.size)
+        last[:], last_bias[:], skip[:] = 0, -9, 0
+        return replace(candidate, policy=replace(candidate.policy, w=w))
+
+    monkeypatch.setattr(Checkpointed, "refit", never_heats)
+    problem = Field("heating")
+    result = offce.fit(problem.record(4000, np.random.default_rng(0)), gamma=0.95, effort="quick")
+    assert any("learnt from half the log" in reason for reason in result.reasons)
+    assert problem.truth(result.policy).objective > problem.behaviour_truth.objective

@@ -159,3 +159,14 @@ def test_a_hidden_speed_needs_one_earlier_step():
 
 def test_a_delay_is_found_in_a_short_log():
     assert steps_needed(log_of("pipeline", 1000)) == 3
+
+
+def test_a_rare_great_loss_counts_in_full_in_the_models_mean():
+    """Action 1 pays 1, but costs 300 once in 300 times."""
+    rng, rows = np.random.default_rng(0), 24_000
+    state, action = rng.normal(size=rows), np.arange(rows) % 2
+    reward = rng.normal(0, 0.1, rows) + action * (1 - 300 * (np.arange(rows) % 600 == 1))
+    dataset = encode(offce.read_log({"state": state, "action": action, "reward": reward}))
+    model = fit_ensemble(dataset, structure_of(dataset), 2, 1500, np.ones(len(dataset.log), bool), rng)
+    predicted = model.step(dataset.states[:2000], dataset.actions[:2000], rng).outcomes[1::2, 0]
+    assert predicted.mean() == pytest.approx(0, abs=0.35)

@@ -4,9 +4,13 @@ import numpy as np
 import pytest
 from scipy.special import ndtri
 
+from offce.common.arrays import thinned
+from offce.estimate.simulation import Rollouts
 from offce.model.dataset import encode
 from offce.ope.bounds import bootstrap
-from offce.ope.checks import drift_of, excess_leverage, exploration_of
+from offce.ope.drift import drift_gain, drift_score
+from offce.ope.exploration import exploration_of
+from offce.ope.support import support_of
 from offce.problems.pitfalls import Pitfall
 
 BLOCKS = np.arange(4000) // 20
@@ -47,9 +51,22 @@ def test_rare_great_losses_fool_the_bound_less_than_they_do_students():
 def test_drift_is_told_from_a_real_effect():
     rng, slow = np.random.default_rng(0), np.linspace(-2, 2, 20_000)
     chance, noise = rng.normal(size=(2, 20_000))
-    drift, error = drift_of(chance, chance + noise)
+    drift, error = drift_gain(chance, chance + noise)
     assert abs(drift) < 3 * error < 0.01
-    assert drift_of(chance + slow, slow + noise)[0] == pytest.approx(slow.var(), rel=0.05)
+    assert drift_gain(chance + slow, slow + noise)[0] == pytest.approx(slow.var(), rel=0.05)
+
+
+def test_the_drift_score_is_a_normal_deviate_until_something_slow_moves_both():
+    """Actions that wander while the outcomes do not are no drift."""
+    rng, slow = np.random.default_rng(0), np.linspace(-1, 1, 600)[:, None]
+
+    def score(confounding):
+        actions = np.eye(3)[(rng.gumbel(size=(600, 3)) + slow * [1, 0, -1]).argmax(axis=1)]
+        return drift_score(actions, rng.normal(size=600) + confounding * slow[:, 0])
+
+    scores = [score(0) for _ in range(400)]
+    assert (np.mean(scores), np.std(scores)) == pytest.approx((0, 1), abs=0.15)
+    assert score(1) > 5
 
 
 @pytest.mark.parametrize("continuous", [False, True])
@@ -59,7 +76,19 @@ def test_a_fixed_rule_is_told_from_one_that_varies(continuous):
     assert (fixed.fixed, varied.fixed, varied.nearly_deterministic) == (True, False, False)
 
 
+def excess_leverage(logged, visited):
+    run = Rollouts(np.array([visited, visited]), None, None, None, np.zeros((1, len(visited))))
+    return support_of(lambda states: states, logged).excess_leverage(run, 0.0)
+
+
 def test_leverage_sees_states_that_break_the_logs_correlation():
     rng = np.random.default_rng(0)
     logged = rng.normal(size=(3000, 1)) + 0.1 * rng.normal(size=(3000, 2))
     assert excess_leverage(logged, logged[:500]) < 0.01 < 1 < excess_leverage(logged, logged[:500] * [1, -1])
+
+
+@pytest.mark.parametrize("rows", [6000, 12_000, 117_000])
+def test_a_long_log_of_hours_supports_every_hour(rows):
+    hours = np.eye(24)[np.arange(rows) % 24]
+    assert thinned(hours, 2400).sum(axis=0) == pytest.approx(100, abs=10)
+    assert excess_leverage(hours, hours[:24]) < 0.01

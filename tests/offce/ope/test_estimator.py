@@ -17,6 +17,7 @@ from offce.model.dataset import encode
 from offce.ope.estimands import Estimand
 from offce.ope.estimator import Nuisances, score_fold
 from offce.ope.evidence import evidence_of
+from offce.ope.linear import stabilised
 from offce.ope.simulated import Budget
 from offce.policies.rule import policy_of
 from offce.task import Objective
@@ -146,3 +147,30 @@ def test_one_step_reduces_to_a_difference_of_means_and_its_standard_error():
     found, _ = judge_of(encode(log, True), "table", 0.0)(policy_of(lambda states: True, log), PLAIN)
     assert found.gains[0] == pytest.approx(log.rewards[action].mean() - log.rewards.mean(), abs=0.003)
     assert found.errors[0] == pytest.approx(np.sqrt((1 / 0.2 - 1 + 0.2 * 0.8) / 20_000), rel=0.15)
+
+
+def test_lstd_on_rollouts_that_run_away_is_stabilised_and_on_a_stationary_run_is_not():
+    def system(path):
+        features = np.column_stack([np.ones(len(path)), path])
+        here, there = features[:-1], features[1:]
+        return here.T @ (here - GAMMA * there), here.T @ here
+
+    matrix, gram = system(np.sin(np.arange(101) * np.pi / 5))
+    assert stabilised(matrix, gram, GAMMA) == pytest.approx(matrix)
+
+    path = GAMMA ** -np.arange(10.0)  # x - γ x' is 0, so nothing pins x's weight down
+    matrix, gram = system(path)
+    assert np.linalg.matrix_rank(matrix, tol=1e-9) == 1
+    added = stabilised(matrix, gram, GAMMA) - matrix
+    assert added == pytest.approx(np.diag([0, (1 - GAMMA) * 9 * path[:-1].var()]))
+
+
+def test_no_estimate_exceeds_what_the_rewards_allow():
+    gains = []
+    for seed in range(6):
+        rng = np.random.default_rng(seed)
+        state, action = rng.integers(2, size=(2, 400))
+        log = offce.read_log({"state": state, "action": action, "reward": action * 1.0})
+        result = offce.evaluate(lambda states: 1, log, gamma=0.9)
+        gains.append(result.diagnostics["lstd_gain"] + result.behaviour_estimate)
+    assert 9.5 < min(gains) <= max(gains) <= 10 + 1e-9

@@ -1,19 +1,16 @@
-"""Measures of how far the estimator's assumptions hold. A check may veto a candidate, but never changes its figures."""
+"""How far the logged actions vary in a given state: whether the log holds real trials."""
 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
-from offce.common.arrays import alternate_blocks, discounted_sums, thinned
+from offce.common.arrays import alternate_blocks, thinned
 from offce.common.parallel import in_parallel
 from offce.common.types import Flags, Floats
-from offce.model.basis import Matrix
 from offce.model.dataset import Dataset
 from offce.ope import thresholds
 
 MOST_ROWS, MOST_NUMBERS = 5000, 100_000  # for the forest
-USUAL = 0.99  # the quantile of the log's leverage that counts as its edge
 ROUNDING = 1e-6  # a smaller share of the variance is no variation
 
 
@@ -63,33 +60,3 @@ def exploration_of(dataset: Dataset) -> Exploration:
     by_forest, by_line, disagreement = np.hstack(in_parallel(tested, [half, ~half]))
     errors = min(by_forest, by_line, key=np.mean) / (actions.var(axis=0).sum() or 1.0)
     return Exploration(float(errors.mean()), float(errors[disagreement <= np.median(disagreement)].mean()))
-
-
-def excess_leverage(logged: Matrix, visited: Matrix) -> float:
-    """How far visited states lie beyond the logged ones: the mean log of their features' leverage over the log's edge.
-
-    It is 0 for a table, whose model cannot leave the logged states.
-    """
-    if sparse.issparse(logged):
-        return 0.0
-    logged = thinned(logged, MOST_ROWS)
-    centre, covariance = logged.mean(axis=0), np.cov(logged.T)
-    ridge = 1e-3 * covariance.diagonal().mean() + ROUNDING**2
-    precision = np.linalg.inv(covariance + ridge * np.eye(len(centre)))
-    of_logged, of_visited = (
-        1 + np.sum((each - centre) @ precision * (each - centre), axis=1) for each in (logged, visited)
-    )
-    return float(np.log(of_visited / np.quantile(of_logged, USUAL)).clip(0).mean())
-
-
-def drift_of(ratios: Floats, td_errors: Floats) -> tuple[float, float]:
-    """The gain that earlier rows' errors foretell, and its standard error: a negative control (Lipsitch et al. 2010).
-
-    `ratios` say how far chance took each action towards the policy's, so their mean product with the same rows' errors
-    is a gain. If the state holds all that matters, they owe nothing to earlier errors. A slow cause that is not
-    logged, and that moves both actions and outcomes, links the two.
-    """
-    ratios, td_errors, rate = ratios - ratios.mean(), td_errors - td_errors.mean(), 1 / thresholds.DRIFT_ROWS
-    later = discounted_sums(rate * np.append(0.0, ratios[:0:-1]), 1 - rate, np.zeros(len(ratios), bool))[::-1]
-    terms = later * td_errors
-    return float(terms.mean()), float(terms.std() / len(terms) ** 0.5)

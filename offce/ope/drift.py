@@ -1,0 +1,39 @@
+"""Whether something slow, that is not logged, moves both the actions and the outcomes.
+
+It is a negative control (Lipsitch, Tchetgen Tchetgen and Cohen 2010). If the state holds all that matters, what chance
+adds to an action owes nothing to the model's errors on earlier rows. A slow cause links the two.
+"""
+
+import numpy as np
+from scipy.special import chdtrc, ndtri
+
+from offce.common.types import Floats
+from offce.ope import thresholds
+
+ROUNDING = 1e-5  # a direction with a smaller share of the variance has none, like the sum of a one-hot action
+
+
+def drift_score(offsets: Floats, td_errors: Floats) -> float:
+    """A score test, as a normal deviate. `offsets` (n, m) are the actions less the behaviour's mean."""
+    terms = np.nan_to_num(_later(offsets) * (td_errors - td_errors.mean())[:, None])
+    variances, axes = np.linalg.eigh(terms.T @ terms)
+    varying = variances > ROUNDING * variances.max()
+    statistic = np.sum((terms.sum(axis=0) @ axes[:, varying]) ** 2 / variances[varying])
+    return float(-ndtri(chdtrc(varying.sum(), statistic))) if varying.any() else 0.0
+
+
+def drift_gain(ratios: Floats, td_errors: Floats) -> tuple[float, float]:
+    """The part of a candidate's gain that earlier rows' errors foretell, and its standard error.
+
+    `ratios` say how far chance took each action towards the candidate's, so their mean product with the same rows'
+    errors is a gain.
+    """
+    terms = _later(ratios[:, None])[:, 0] * (td_errors - td_errors.mean())
+    return float(terms.mean()), float(terms.std() / len(terms) ** 0.5)
+
+
+def _later(values: Floats) -> Floats:
+    """The mean of the centred values in the rows just after each row."""
+    sums = np.cumsum(values - values.mean(axis=0), axis=0, dtype=np.float64)
+    ends = np.minimum(np.arange(len(values)) + thresholds.DRIFT_ROWS, len(values) - 1)
+    return (sums[ends] - sums) / thresholds.DRIFT_ROWS
