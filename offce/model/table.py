@@ -1,4 +1,7 @@
-"""The maximum-likelihood model of a log with few states and discrete actions."""
+"""The model of a log with few states and discrete actions: counts, shrunk towards those of the state's other actions.
+
+Plain counts would hold traps. An action that was taken once, and left the state as it was, would do so for ever.
+"""
 
 from dataclasses import dataclass
 
@@ -10,24 +13,29 @@ from offce.model.base import Step
 from offce.model.basis import Basis, TableBasis
 from offce.model.dataset import Dataset
 
+PSEUDO_COUNT = 1.0  # each cell has one more row, which is like any of its state's
+
 
 @dataclass(frozen=True, eq=False)
 class TableModel:
-    """A cell is a state and an action. One that the rows lack acts as its state did, or else as all the rows did.
+    """A cell is a state and an action. `outcomes`, `ends` and `pooled` have an entry for each.
 
-    Each array but the last has an entry for each cell. Its next states are `counts` of `following`, from `starts` on.
+    A cell's next state is one of its own or, with the chance `pooled`, one of its state's. Each is drawn from `counts`
+    (2, cells) of `following`, from `starts` on.
     """
 
     dataset: Dataset
     outcomes: Floats
     ends: Floats
+    pooled: Floats
     starts: Ints
     counts: Ints
     following: Array
 
     def step(self, states: Array, actions: Array, rng: Generator) -> Step:
         cell = _cells(states, actions)
-        drawn = self.starts[cell] + (rng.random(len(cell)) * self.counts[cell]).astype(np.int64)
+        at = (rng.random(len(cell)) < self.pooled[cell]).astype(np.int64), cell
+        drawn = self.starts[at] + (rng.random(len(cell)) * self.counts[at]).astype(np.int64)
         return Step(self.following[drawn], self.outcomes[cell], self.ends[cell])
 
     def basis(self, states: Array, returns: Floats, rng: Generator) -> Basis:
@@ -36,25 +44,30 @@ class TableModel:
 
 
 def fit_table(dataset: Dataset, rows: Flags, rng: Generator) -> TableModel:
+    """A state that the rows lack acts as all the rows did."""
     assert dataset.table
     actions = dataset.actions.shape[1]
     every, cell = np.arange(len(dataset.table.states) * actions), _cells(dataset.states[rows], dataset.actions[rows])
 
     # With the rows in order of cell, those of a cell, of a state, or of all states lie between two cells.
-    order = np.argsort(cell, kind="stable")
-    cell, ended = cell[order], dataset.log.terminated[rows][order]
-    low, high = every, every + 1
-    for wider in ((every - every % actions, every - every % actions + actions), (0, len(every))):
-        empty = np.searchsorted(cell, low) == np.searchsorted(cell, high)
-        low, high = np.where(empty, wider[0], low), np.where(empty, wider[1], high)
+    order = np.flatnonzero(rows)[np.argsort(cell, kind="stable")]
+    cell, ended = np.sort(cell), dataset.log.terminated[order]
+    of_state = every - every % actions + np.array([[0], [actions]])
+    of_state[:, np.equal(*np.searchsorted(cell, of_state))] = [[0], [len(every)]]
+    edges = np.stack([[every, every + 1], of_state], axis=1)
 
-    first, last = np.searchsorted(cell, low), np.searchsorted(cell, high)
-    figures = np.column_stack([dataset.outcomes[rows][order], ended])
+    first, last = np.searchsorted(cell, edges)
+    figures = np.column_stack([dataset.outcomes[order], ended])
     sums = np.insert(np.cumsum(figures - figures[0], axis=0), 0, 0.0, axis=0)
-    means = figures[0] + (sums[last] - sums[first]) / (last - first)[:, None]
-    starts, stops = np.searchsorted(cell[~ended], low), np.searchsorted(cell[~ended], high)
-    following = np.vstack([dataset.next_states[rows][order][~ended], dataset.states[:1]])  # one more, if all end
-    return TableModel(dataset, means[:, :-1], means[:, -1], starts, stops - starts, following)
+    own, state = last - first
+    weights = np.array([np.ones(len(every)), PSEUDO_COUNT / state]) / (own + PSEUDO_COUNT)  # of each row
+    means = figures[0] + (weights[..., None] * (sums[last] - sums[first])).sum(axis=0)
+
+    starts, stops = np.searchsorted(cell[~ended], edges)
+    going = weights * (stops - starts)
+    pooled = np.divide(going[1], going.sum(axis=0), out=np.zeros(len(every)), where=going.any(axis=0))
+    following = np.vstack([dataset.next_states[order][~ended], dataset.states[:1]])  # one more, if all end
+    return TableModel(dataset, means[:, :-1], means[:, -1], pooled, starts, stops - starts, following)
 
 
 def _cells(states: Array, actions: Array) -> Ints:

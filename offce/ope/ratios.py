@@ -23,6 +23,7 @@ from offce.ope.linear import product, scaled
 from offce.policies.heads import Heads
 
 JITTER = 1e-9  # the least ridge, relative to the features' squared length
+STRONGER = 3.0 ** np.arange(6)  # multiples of the ridge
 
 
 @dataclass(frozen=True)
@@ -94,9 +95,17 @@ def fit_ratios(equation: FlowEquation, target: Floats, behaviour_ratios: Floats,
     start, ridge = equation.propensity_weights * behaviour_ratios, _with_jitter(equation, ridge)
     flowed = equation.successors.T @ (equation.onward_residuals.T @ start)
     gap = target + (flowed - equation.features.T @ start) / len(start)
-    weights = _solve(equation.gram - equation.flow, ridge, gap)
+
+    # Noise in Δ can leave the equation nearly singular. So the ridge grows for as long as that lowers the whole error.
+    least, weights, imbalance = np.inf, np.zeros(len(gap)), np.linalg.norm(gap)
+    for stronger in ridge * STRONGER:
+        tried = _solve(equation.gram - equation.flow, stronger, gap)
+        left = stronger * np.linalg.norm(tried)
+        if not (error := ridge * tried @ equation.gram @ tried + left**2) < least:
+            break
+        least, weights, imbalance = error, tried, left
     values = start + equation.propensity_weights * (equation.features @ weights)
-    return Ratios(values, float(ridge * np.linalg.norm(weights)), float(np.linalg.norm(gap)))
+    return Ratios(values, float(imbalance), float(np.linalg.norm(gap)))
 
 
 def explained_error(equation: FlowEquation, td_errors: Floats, ridge: float) -> float:
