@@ -37,7 +37,7 @@ class CrossFit:
     choice      on what candidates are chosen by: the objective, over their own visits if the setup says so
     plain       whether the objective is the plain value in the logged states, which the headline should then bear out
     drift       the log's score in the test of offce.ope.drift
-    supports    each fold's held-out states
+    supports    the logged states, in each fold's features
     """
 
     candidates: list[Candidate]

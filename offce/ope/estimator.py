@@ -133,7 +133,7 @@ def score_fold(
     basis = fit_basis(model, runs, gamma, ValueScale.of(dataset, gamma, 0), rng)
     held_out = held_out_rows(dataset, rows, gamma, basis, nuisances.behaviour)
     residuals = [residuals_of(held_out, each, gamma, rng) for each in (nuisances.training_model, model)]
-    fold = _Fold(nuisances, gamma, held_out, residuals[0], residuals[1], support_of(basis, held_out.features), seed)
+    fold = _Fold(nuisances, gamma, held_out, residuals[0], residuals[1], support_of(basis, dataset.states), seed)
 
     estimates: list[list[_Estimate]] = []
     values, td_errors = [], []

@@ -6,9 +6,9 @@ import numpy as np
 from scipy import sparse
 
 from offce.common.arrays import thinned
-from offce.common.types import Floats
+from offce.common.types import Array, Floats
 from offce.estimate.simulation import Rollouts
-from offce.model.basis import Basis, Matrix
+from offce.model.basis import Basis
 from offce.ope.disagreement import probes_of
 from offce.ope.simulated import discounted_visits, flat
 
@@ -32,11 +32,11 @@ class Support:
         return float(np.log(_leverage(visited - self.centre, self.precision) / self.edge).clip(0).mean())
 
 
-def support_of(basis: Basis, features: Matrix) -> Support | None:
-    """From the logged states' features. A table has none, since its model cannot leave those states."""
-    if sparse.issparse(features):
+def support_of(basis: Basis, states: Array) -> Support | None:
+    """Of the logged `states`. A table has none, since its model cannot leave them."""
+    if sparse.issparse(features := basis(thinned(states, MOST_ROWS))):
         return None
-    features = thinned(features, MOST_ROWS)
+    features = features.astype(np.float64)
     centre, covariance = features.mean(axis=0), np.cov(features.T)
     precision = np.linalg.inv(covariance + (RIDGE * covariance.diagonal().mean() + ROUNDING) * np.eye(len(centre)))
     return Support(basis, centre, precision, float(np.quantile(_leverage(features - centre, precision), USUAL)))
