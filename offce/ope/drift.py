@@ -1,7 +1,9 @@
 """Whether something slow, that is not logged, moves both the actions and the outcomes.
 
 It is a negative control (Lipsitch, Tchetgen Tchetgen and Cohen 2010). If the state holds all that matters, what chance
-adds to an action owes nothing to the model's errors on earlier rows. A slow cause links the two.
+adds to an action has no link with the model's errors on other rows. A slow cause links it with both earlier and later
+ones. A link on one side has other causes: with later errors, an effect that the model has wrong; with earlier ones, a
+set point that is not logged, and that the state betrays.
 """
 
 import numpy as np
@@ -14,7 +16,12 @@ ROUNDING = 1e-5  # a direction with a smaller share of the variance has none, li
 
 
 def drift_score(offsets: Floats, td_errors: Floats) -> float:
-    """A score test, as a normal deviate. `offsets` (n, m) are the actions less the behaviour's mean."""
+    """The weaker of the two links, as a normal deviate. `offsets` (n, m) are the actions less the behaviour's mean."""
+    return min(_link(offsets, td_errors), _link(offsets[::-1], td_errors[::-1]))
+
+
+def _link(offsets: Floats, td_errors: Floats) -> float:
+    """A score test that errors do not foretell later offsets."""
     terms = np.nan_to_num(_later(offsets) * (td_errors - td_errors.mean())[:, None])
     variances, axes = np.linalg.eigh(terms.T @ terms)
     varying = variances > ROUNDING * variances.max()

@@ -21,9 +21,9 @@ NEARLY_DETERMINISTIC = 0.15
 FIXED_RULE = 0.5
 MOST_DISAGREEMENT = 0.1  # on such a log, between the models' next states, in standard deviations
 
-# Drift: how many earlier rows foretell an action; the test's critical value; and how much of the bias those rows miss.
+# Drift: how many rows on each side of an action are looked at; the test's critical value; and how much of the bias those rows miss.
 DRIFT_ROWS = 50
-DRIFT_SIGNIFICANCE = 3.0
+DRIFT_SIGNIFICANCE = 2.5
 DRIFT_FADING = 2.0
 
 # The choice. A candidate's merit is its gain less so many standard errors, and must be above 0 for a trial. A proven

@@ -80,14 +80,22 @@ def test_acting_beyond_the_log_has_a_high_leverage(learnt):
     assert leverage(0.2) < 0.05 < 0.5 < leverage(3)
 
 
-def test_a_table_falls_back_on_the_state_and_then_on_all_rows():
+def test_a_table_shrinks_each_cell_towards_its_state_and_falls_back_on_all_rows():
     table = {"state": [0, 0, 0, 1, 2], "next_state": [1, 1, 2, 0, 0], "action": [0, 0, 1, 0, 1]}
     dataset = encode(offce.read_log(table | {"reward": [1, 3, 5, 7, 100], "terminated": [0, 0, 1, 0, 0]}), tabular=True)
     model = fit_table(dataset, np.arange(5) < 4, None)
     states, actions = np.float32([[0], [0], [1], [2]]), np.eye(2)[[0, 1, 1, 1]]
     step = model.step(states, actions, np.random.default_rng(0))
-    assert (step.outcomes[:, 0].tolist(), step.ends.tolist()) == ([2, 5, 7, 4], [0, 1, 0, 0.25])
-    assert step.states[[0, 2], 0].tolist() == [1, 0]
+    assert step.outcomes[:, 0] == pytest.approx([(1 + 3 + 3) / 3, (5 + 3) / 2, 7, 4])
+    assert step.ends == pytest.approx([1 / 9, 2 / 3, 0, 0.25])
+    assert step.states[:3, 0].tolist() == [1, 1, 0]
+
+
+def test_an_action_that_once_left_the_state_as_it_was_is_no_trap():
+    table = {"state": [0, 0, 0, 0, 1], "next_state": [0, 1, 1, 1, 0], "action": [1, 0, 0, 0, 0], "reward": range(5)}
+    model = fit_table(encode(offce.read_log(table), tabular=True), np.ones(5, bool), None)
+    step = model.step(np.zeros((4000, 1), "f"), np.eye(2)[[1] * 4000], np.random.default_rng(0))
+    assert step.states.mean() == pytest.approx(3 / 8, abs=0.03)
 
 
 def test_a_ridge_regression_keeps_a_real_effect_and_shrinks_noise():

@@ -56,7 +56,7 @@ def test_drift_is_told_from_a_real_effect():
     assert drift_gain(chance + slow, slow + noise)[0] == pytest.approx(slow.var(), rel=0.05)
 
 
-def test_the_drift_score_is_a_normal_deviate_until_something_slow_moves_both():
+def test_the_drift_score_is_small_until_something_slow_moves_both():
     """Actions that wander while the outcomes do not are no drift."""
     rng, slow = np.random.default_rng(0), np.linspace(-1, 1, 600)[:, None]
 
@@ -65,8 +65,14 @@ def test_the_drift_score_is_a_normal_deviate_until_something_slow_moves_both():
         return drift_score(actions, rng.normal(size=600) + confounding * slow[:, 0])
 
     scores = [score(0) for _ in range(400)]
-    assert (np.mean(scores), np.std(scores)) == pytest.approx((0, 1), abs=0.15)
+    assert 0.01 < np.mean(np.array(scores) > ndtri(0.95)) < 0.07
     assert score(1) > 5
+
+
+def test_a_late_effect_is_no_drift():
+    actions = np.random.default_rng(0).normal(size=(5000, 1))
+    errors = np.convolve(actions[:, 0], np.append(0, np.ones(30)))[:5000]
+    assert drift_score(actions, errors + np.random.default_rng(1).normal(0, 20, 5000)) < 2.5
 
 
 @pytest.mark.parametrize("continuous", [False, True])
