@@ -51,8 +51,12 @@ class Standing:
 
 
 def merit_of(evidence: Evidence) -> Floats:
+    return _credited(evidence) - thresholds.CAUTION * evidence.errors
+
+
+def _credited(evidence: Evidence) -> Floats:
     """The correction is noisy and the model may be wrong, so a candidate gets credit only for what both show."""
-    return np.minimum(evidence.gains, evidence.figures["model_gain"]) - thresholds.CAUTION * evidence.errors
+    return np.minimum(evidence.gains, evidence.figures["model_gain"])
 
 
 def standing_of(found: CrossFit, confidence: float, history: int = 0, doubts: tuple[str, ...] = ()) -> Standing:
@@ -67,7 +71,8 @@ def standing_of(found: CrossFit, confidence: float, history: int = 0, doubts: tu
     # rule has no trials at all, so its model's gains are guesses.
     figures, lower = choice.figures, choice.bootstrap.lower(confidence)
     drift = thresholds.DRIFT_FADING * (history + 1) * np.hypot(figures["drift"], figures["drift_error"])
-    promising = (merit > 0) & (figures["excess_leverage"] <= thresholds.MOST_LEVERAGE) & ~_fragile(found)
+    promising = (_credited(choice) > 0) & np.isfinite(merit) & ~_fragile(found)
+    promising &= figures["excess_leverage"] <= thresholds.MOST_LEVERAGE
     if _drifts(found):
         promising &= lower > drift
     if found.exploration.nearly_deterministic:

@@ -26,7 +26,7 @@ DRIFT_ROWS = 50
 DRIFT_SIGNIFICANCE = 2.5
 DRIFT_FADING = 2.0
 
-# The choice. A candidate's merit is its gain less so many standard errors, and must be above 0 for a trial. A proven
-# candidate is taken in place of an unproven one if it has this share of its gain.
+# The choice. A candidate's merit is its gain less so many standard errors. A proven candidate is taken in place of an
+# unproven one if it has this share of its gain.
 CAUTION = 0.5
 WORTH_PROOF = 0.75

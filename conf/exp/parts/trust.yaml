@@ -5,7 +5,7 @@ defaults:
 
 algos: [offce_model]
 verdicts: [offce_model, offce_wrong_dynamics]
-seed: 7000
+seed: 8000
 seeds: 4
 log:
   length: 20000

@@ -42,7 +42,8 @@ def outcome(objective, headline=None, exploration=None, linear=None, drift=0):
         ([8, 13], [1, 8], (2, "try")),  # the proven one is far less good
         ([8, 10.5], [3, 6.5], (1, "deploy")),  # and here nearly as good
         ([1, 2], [1, 5], (1, "try")),
-        ([0.1, -5], [1, 1], (0, "keep")),
+        ([0.1, -5], [1, 1], (1, "try")),  # rows that cannot tell are no veto
+        ([-0.1, -5], [1, 1], (0, "keep")),
         ([4, np.nan], [1, 1], (1, "deploy")),
     ],
 )
