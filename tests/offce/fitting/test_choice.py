@@ -26,7 +26,7 @@ def evidence(gains, errors, **figures):
 
 def outcome(objective, headline=None, exploration=None, linear=None, drift=0):
     kinds = [SimpleNamespace(kind="linear" if place == linear else "network") for place in range(len(objective.gains))]
-    parts = {"objective": objective, "choice": objective, "headline": headline or objective, "drift": drift}
+    parts = {"objective": objective, "choice": objective, "headline": headline or objective}
     found = SimpleNamespace(
         **parts, candidates=kinds, plain=True, exploration=exploration or Exploration(), drift=drift
     )
