@@ -36,12 +36,14 @@ class Standing:
     improved    its bound on the gain in the objective is above 0
     proven      and so is its headline's, where that counts the same thing
     merit       see `merit_of`; or minus infinity if it is not worth a trial
+    upper       the upper bound on the gain that it is chosen by
     """
 
     faults: list[list[str]]
     improved: Flags
     proven: Flags
     merit: Floats
+    upper: Floats
 
     def decision(self, place: int, imitates: bool) -> Decision:
         """A candidate that only `imitates` the log is never worth a trial."""
@@ -81,7 +83,9 @@ def standing_of(found: CrossFit, confidence: float, history: int = 0, doubts: tu
         improved = improved & (headline.gains > 0)
         proven = improved & (headline.bootstrap.lower(confidence) > 0)
         promising &= headline.bootstrap.upper(confidence) >= 0
-    return Standing(faults, improved, proven, np.where(promising | improved, merit, -np.inf))
+    return Standing(
+        faults, improved, proven, np.where(promising | improved, merit, -np.inf), choice.bootstrap.upper(confidence)
+    )
 
 
 def chosen(found: CrossFit, standing: Standing) -> int:
@@ -95,9 +99,9 @@ def chosen(found: CrossFit, standing: Standing) -> int:
         return best
     best = int(np.where(nearly_as_good, merit, -np.inf).argmax())
 
-    # The one-standard-error rule (Breiman et al. 1984). A linear policy has less room to err beyond the rollouts.
+    # A linear policy has less room to err beyond the rollouts, so the rows must show that a network is better.
     linear = np.array([each.kind == "linear" for each in found.candidates])
-    ties = nearly_as_good & linear & (merit >= merit[best] - found.choice.errors[best])
+    ties = nearly_as_good & linear & (standing.upper >= gains[best])
     return int(ties.argmax()) if ties.any() and not linear[best] else best
 
 

@@ -81,4 +81,4 @@ def test_the_headline_must_bear_the_objective_out():
 
 
 def test_a_proven_linear_policy_is_taken_if_it_ties_with_the_best_network():
-    assert [outcome(evidence([gain, 10], [1, 1]), linear=1)[0] for gain in (9.5, 8.5)] == [1, 2]
+    assert [outcome(evidence([gain, 10], [1, 1]), linear=1)[0] for gain in (8.5, 8)] == [1, 2]
