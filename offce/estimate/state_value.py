@@ -28,8 +28,8 @@ MIXING = 0.99  # the target's frequencies are those of about its first 100 steps
 
 class RatioEvaluator(Evaluator):
     def __init__(self, task: Task, log: Log, features: str, lam: float, average: Average, guarded: bool) -> None:
-        if log.log_propensities is None:
-            raise InputError("LSTD and TD need the log's propensity column; add it, or choose action_value")
+        if not log.has_propensities:
+            raise InputError("LSTD and TD need every row's propensity; add that column, or choose action_value")
         self._ratios = task.policy_class.ratios(log)
         super().__init__(task, log, task.features(features), self._ratios.case, guarded)
         self._lam, self._transitions = lam, len(log)

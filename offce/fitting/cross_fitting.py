@@ -36,7 +36,7 @@ class CrossFit:
     headline    on the gain in plain value: from an episode's start, or in the long run
     choice      on what candidates are chosen by: the objective, over their own visits if the setup says so
     plain       whether the objective is the plain value in the logged states, which the headline should then bear out
-    drift       the log's score in the test of offce.ope.drift
+    drift       the log's score in the test of offce.ope.drift; 0 if it has clusters, which would pass for drift
     supports    the logged states, in each fold's features
     """
 
@@ -113,7 +113,7 @@ def score_folds(setup: Setup, learnt: list[Learnt], rng: Generator, progress: Pr
         choice=choice,
         plain=_is_plain(setup),
         exploration=exploration_of(dataset),
-        drift=drift_in(folds, scores),
+        drift=drift_in(folds, scores) if dataset.log.clusters is None else 0.0,
         supports=[own.support for own in scores],
         accuracy=accuracy,
     )

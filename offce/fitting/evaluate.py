@@ -18,7 +18,7 @@ from offce.fitting.cross_fitting import FEWEST_ROWS, cross_fit
 from offce.fitting.effect import cost_column
 from offce.fitting.inputs import GAMMA, VERDICT_STREAM, Choice, Method, Request, checked_call
 from offce.fitting.preparation import Prepared, prepare
-from offce.fitting.reading import as_log
+from offce.fitting.reading import as_log, with_unknowns_of
 from offce.fitting.result import CONFIDENCE, Result
 from offce.fitting.setup import setup_for
 from offce.fitting.verdict import Case, verdict_of
@@ -70,7 +70,8 @@ def evaluate(
         raise InputError(f"the policy is a {type(policy).__name__}; pass offce.load_policy(path), or a function")
     origin = saved.origin if saved else None
     gamma = (origin.gamma if origin else GAMMA) if gamma is None else gamma
-    log, request = as_log(log, columns, gamma, saved), Request(gamma, performance, start_states, "auto", features)
+    log = with_unknowns_of(saved, as_log(log, columns, gamma, saved))
+    request = Request(gamma, performance, start_states, "auto", features)
     log, policy = (_aligned(log, saved), saved) if saved else (log, policy_of(policy, log))
     lags = policy.lags and policy.lags.relabelled(policy.policy_class.action_columns, log.action_columns)
     prepared = prepare(log, request, Method(), lags)

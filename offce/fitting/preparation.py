@@ -13,12 +13,17 @@ from offce.logs.log import Log
 from offce.model.dataset import Dataset, encode
 from offce.model.history import lags_of, steps_needed
 from offce.model.scaling import winsorised
+from offce.policies.for_log import numeric_columns
 from offce.policies.lags import Lags
 from offce.policies.policy import Policy
 from offce.policies.rows import encoded
 from offce.task import Objective
 
 WILD = "Values far beyond the rest of their column were taken as its nearest other value: {}."
+SORTED = (
+    "The rows are sorted by their content, so they were shuffled, as if their order told nothing of when they were "
+    "made. If it does, give --time."
+)
 
 
 @dataclass(frozen=True)
@@ -45,7 +50,11 @@ class Prepared:
     def for_users(self, policy: Policy) -> Policy:
         """A policy for the dataset's states, as one that keeps its own history."""
         names, categories = self.plain.state_names, self.plain.state_categories
-        return replace(policy, state_names=names, state_categories=categories, lags=self.lags)
+        unknown, numeric = self.plain.reading.unknown if self.plain.reading else {}, numeric_columns(self.plain)
+        stand_ins = tuple(
+            (place, unknown[name]) for place, name in enumerate(names) if name in unknown and place in numeric
+        )
+        return replace(policy, state_names=names, state_categories=categories, lags=self.lags, unknown=stand_ins)
 
     def without_lags(self, accuracy: dict[str, float]) -> dict[str, float]:
         lagged = self.dataset.log.state_names[self.plain.states.shape[1] :]
@@ -57,12 +66,14 @@ def prepare(log: Log, request: Request, method: Method, lags: Lags | None = None
     refuse_unlearnable(log, request)
     kind, effort = model_kind(log, request, method), effort_for(method.effort, log.states.shape[1])
     notes: tuple[str, ...] = ()
+    if _is_sorted(log):
+        log, notes = log.reordered(np.random.default_rng(0).permutation(len(log))), (SORTED,)
     if kind != "table":
         if isinstance(request.start_states, str) and request.start_states == "first":  # a sample begins others
             request = replace(request, start_states=decoded(first_states(log), log.state_categories))
         log, wild = winsorised(log.sample(effort.rows))
         if wild:
-            notes = (WILD.format(", ".join(f"{count:,} in {name}" for name, count in wild.items())),)
+            notes += (WILD.format(", ".join(f"{count:,} in {name}" for name, count in wild.items())),)
 
     if lags is None:
         steps = method.history
@@ -79,6 +90,18 @@ def prepare(log: Log, request: Request, method: Method, lags: Lags | None = None
     dataset = encode(whole, kind == "table")
     objective = objective_of(whole, request, dataset.table)
     return Prepared(log, dataset, lags, kind, request, method, objective, effort, notes)
+
+
+def _is_sorted(log: Log) -> bool:
+    """Whether one-step rows with no times come in order of some column, so that blocks of them would be unlike."""
+    if not log.terminated.all() or not log.reading or "time" in log.reading.columns:
+        return False
+    for column in (*log.actions.reshape(len(log), -1).T, log.rewards, *log.states.T):
+        changes = np.diff(column)[np.diff(column) != 0]
+        in_runs = len(changes) < len(log) ** 0.5 and len(changes) < len(np.unique(column))
+        if changes.size and (in_runs or (changes > 0).all() or (changes < 0).all()):
+            return True
+    return False
 
 
 def _with_history(request: Request, log: Log, lags: Lags) -> Request:

@@ -1,14 +1,19 @@
 """The log that `fit` or `evaluate` is given."""
 
+from dataclasses import replace
 from typing import Any
 
-from offce.common.categories import NO_STATE
+import numpy as np
+
+from offce.common.categories import NO_STATE, NONE, key_of
 from offce.common.errors import InputError
 from offce.logs.log import Log
 from offce.logs.options import ReadOptions
 from offce.logs.read import log_of
 from offce.policies.policy import Policy
 from offce.tables.sources import load_table
+
+CANNOT_ACT = "Rows left out after all, because this policy cannot act where a value is unknown: {:,}."
 
 
 def as_log(source: Any, columns: dict[str, Any], gamma: float, policy: Policy | None) -> Log:
@@ -39,3 +44,24 @@ def as_log(source: Any, columns: dict[str, Any], gamma: float, policy: Policy | 
     ]
     options.categorical = options.categorical or [name for name, names in named if names and table.find(name)]
     return log_of(table, options, policy.actions or ())
+
+
+def with_unknowns_of(policy: Policy | None, log: Log) -> Log:
+    """With the policy's stand-ins for unknown values, and without the rows in which it cannot act for lack of one."""
+    if not log.reading or not log.reading.unknown:
+        return log
+    keys = [*map(key_of, policy.state_names)] if policy else []
+    own = {keys[place]: stand_in for place, stand_in in policy.unknown} if policy else {}
+    worded = zip(keys, policy.state_categories if policy else (), strict=False)
+    takes_none = [key for key, words in worded if NONE in (words or ())]
+    states, kept = log.states.copy(), np.ones(len(log), bool)
+    for name, stand_in in log.reading.unknown.items():
+        column = states[:, log.state_names.index(name)]
+        if key_of(name) in own:
+            column[column == stand_in] = own[key_of(name)]
+        elif key_of(name) not in takes_none:
+            kept &= column != stand_in
+    if not kept.any():
+        raise InputError("no row has all the values that the policy needs; fill them in")
+    notes = log.reading.notes if kept.all() else (*log.reading.notes, CANNOT_ACT.format((~kept).sum()))
+    return replace(log, states=states, reading=replace(log.reading, notes=notes)).subset(kept)

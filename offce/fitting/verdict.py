@@ -11,13 +11,14 @@ from offce.fitting.choice import Standing, merit_of, standing_of
 from offce.fitting.cross_fitting import CrossFit
 from offce.fitting.effect import Effect, effect_of
 from offce.fitting.result import Verdict
-from offce.logs.log import Log
+from offce.logs.log import Log, Reading
 from offce.ope import thresholds
 from offce.ope.evidence import Evidence
 from offce.task import Objective
 
 ESTIMATED = "The log has no usable propensities, so they were estimated from its states and actions."
 MISREAD = "The log may be misread, so there is no bound. {}"
+FEW_CLUSTERS = "The log has only {} clusters: too few to judge a policy by."
 NOT_OVERALL = "The policy gains from the logged states, but the log does not show that it gains {}."
 WORSE = "The policy looks worse than the logged behaviour, by more than chance would explain."
 OPPOSED = (
@@ -71,8 +72,12 @@ class Case:
 
     def standing(self, confidence: float) -> Standing:
         assert self.found
-        misread = self.log.reading.doubts[:1] if self.log.reading else ()
-        return standing_of(self.found, confidence, self.history, (*self.doubts, *map(MISREAD.format, misread)))
+        reading, clusters = self.log.reading or Reading(len(self.log), {}), self.log.clusters
+        doubts = (*self.doubts, *map(MISREAD.format, reading.doubts[:1]))
+        if clusters is not None and (count := len(np.unique(clusters))) < thresholds.FEWEST_HORIZONS:
+            doubts += (FEW_CLUSTERS.format(count),)
+        standing = standing_of(self.found, confidence, self.history, doubts)
+        return replace(standing, merit=np.full_like(standing.merit, -np.inf)) if reading.biased else standing
 
 
 def verdict_of(case: Case, confidence: float) -> Verdict:
@@ -132,7 +137,7 @@ def _reasons(case: Case, standing: Standing, confidence: float) -> list[str]:
             reasons.append(OPPOSED)
     if place != case.place:
         reasons = [reason.replace("The policy", "The boldest candidate") for reason in reasons]
-    if log.action_labels and log.log_propensities is None:
+    if log.action_labels and not log.has_propensities:
         reasons.append(ESTIMATED)
     return reasons
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from offce.common.arrays import distinct_rows
 from offce.common.errors import InputError
-from offce.common.types import Flags, Floats
+from offce.common.types import Flags, Floats, Ints
 from offce.logs.evidence import MOST_CATEGORIES, Coded
 from offce.logs.labels import Cell, are_numbers
 from offce.logs.variables import columns_of, without_sheet_errors
@@ -31,7 +31,7 @@ class Actions:
     names: tuple[str, ...]
     labels: list[tuple[Cell, ...] | None]
 
-    def coded(self, rows: slice = slice(None)) -> Floats:
+    def coded(self, rows: slice | Ints = slice(None)) -> Floats:
         """For a regression. Many labels that are numbers count as a quantity."""
         kinds = [
             None if not cells or (are_numbers(cells) and len(cells) > MOST_CATEGORIES) else cells

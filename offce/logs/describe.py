@@ -36,7 +36,7 @@ def described(log: Log) -> dict[str, Any]:
         actions = [
             (",".join(log.action_names), log.actions, [label_text(a, log.action_names) for a in log.action_labels])
         ]
-    propensities = "estimated" if log.log_propensities is None else "logged"
+    propensities = "logged" if log.has_propensities else "estimated"
     return {
         "rows": reading.rows,
         "transitions": len(log),

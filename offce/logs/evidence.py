@@ -11,6 +11,7 @@ from offce.common.types import Flags, Floats, Ints
 
 SAMPLE = 6000  # rows
 MOST_COLUMNS, MOST_CATEGORIES = 40, 6
+ROWS_PER_CURVE, MOST_CURVES = 50, 60
 ROWS_PER_TERM, SURE = 4, 4.0  # a gain must pass this many times its own spread under chance
 
 
@@ -40,6 +41,14 @@ class Coded:
         joined = np.hstack(parts)
         joined = (joined - joined.mean(axis=0)) / scales_of(joined) if joined.size else joined
         return cls(joined, np.array(owners, np.int64))
+
+
+def flexible(columns: Floats) -> Floats:
+    """Standardised columns with curves of each and of their mixes, as many as the rows can bear."""
+    count = min(len(columns) // ROWS_PER_CURVE, MOST_CURVES) if columns.size else 0
+    mixes = np.random.default_rng(0).normal(size=(columns.shape[1] + 1, count))
+    curves = np.tanh(columns @ mixes[1:] * (2 / len(mixes)) ** 0.5 + mixes[0])
+    return np.hstack([columns, np.tanh(2 * columns), curves])
 
 
 def residuals(inputs: Sequence[Floats], targets: Floats) -> Floats:

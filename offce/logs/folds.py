@@ -27,7 +27,14 @@ def horizon_of(log: Log, gamma: float) -> float:
 
 
 def blocks_of(log: Log, count: int) -> Ints:
-    """Each row's block, of about `count` contiguous ones. A cut moves to the end of an episode if one is near."""
+    """Each row's block, of about `count` contiguous ones. A cut moves to the end of an episode if one is near.
+
+    Where the log has clusters, a block is some whole ones, wherever their rows lie.
+    """
+    if log.clusters is not None:
+        sizes = np.bincount(log.clusters)
+        of_cluster = (np.cumsum(sizes) - sizes / 2) * count // len(log)
+        return np.unique(of_cluster[log.clusters], return_inverse=True)[1]
     length = len(log) / count
     cuts = (np.arange(1, count) * length).astype(np.int64)
     starts = np.flatnonzero(log.episode_ends) + 1

@@ -20,6 +20,7 @@ from offce.logs.order import MOST_CANDIDATES, groups_of, names_an_entity
 from offce.logs.variables import States
 
 STRONG, SLIGHT, TIMES = 0.1, 0.02, 10  # shares of variance, and how far one must outweigh another
+BACKWARDS = 4  # a rule that reacts to the last change explains it about as well as the next, and no better
 ALWAYS, FEWEST_EVENTS = 0.98, 20
 JUMP = 4  # times the errors of all but a tenth of the steps
 LAGGED = re.compile(r"lag|prev|last|prior|before|past|yesterday|(?<![a-z])(old|ago|t[-m_]+1)(?![a-z])")
@@ -51,7 +52,7 @@ class Sample:
         raw, linked = states.values[rows], (usable & ~ends)[rows]
         linked[-1] = False
         coded, taken = Coded.of(raw, states.categories), actions.coded(rows)
-        return cls(states, raw, coded, taken, rewards[rows], linked, spare.iloc[rows, :MOST_CANDIDATES])
+        return cls(states, raw, coded, taken, rewards[rows], linked, spare.iloc[rows])
 
     def within(self, before: int, after: int) -> Ints:
         """The rows that have so many others of their episode on each side."""
@@ -66,7 +67,7 @@ def doubts_of_columns(sample: Sample) -> Iterator[str]:
     names, actions = sample.states.names, sample.actions
     if names == (NO_STATE,):
         for name, column in sample.spare.items():
-            if explained(actions, [_coded(column)]).max(initial=0) > SLIGHT:
+            if explained(actions, [coded_column(column)]).max(initial=0) > SLIGHT:
                 yield f"The log has no state, but its actions go with {name}; give --state {quote(str(name))}. {AS_IS}"
         return
     for later, earlier in _leads(sample):
@@ -98,9 +99,9 @@ def doubts_of_timing(sample: Sample) -> Iterator[str]:
     if back > STRONG:
         later = [actions[rows + step] for step in steps]
         onward = explained(actions[rows], [states[rows + step] for step in steps], [*present, *later], sure=0).max()
-        if back > TIMES * onward:
+        if back > BACKWARDS * onward:
             yield (
-                "Each action goes with the change from the row before, and with none that follows. If a row holds the "
+                "Each action goes with the change from the row before, and hardly with any that follows. If a row holds the "
                 "state after its action, give --row-state after; if the rows run backwards in time, --newest-first; "
                 "and if neither, --row-state before."
             )
@@ -198,7 +199,7 @@ def _gain_within(sample: Sample, groups: Ints) -> float:
 
 def _is_like_a_next_state(sample: Sample, column: pd.Series) -> bool:
     """Whether the action moves it, and it takes the values of a column of the state."""
-    moved = explained(_coded(column), [sample.actions], [sample.coded.values]).max(initial=0) > SLIGHT
+    moved = explained(coded_column(column), [sample.actions], [sample.coded.values]).max(initial=0) > SLIGHT
     for values, words in zip(sample.raw.T, sample.states.categories, strict=True) if moved else ():
         if words:
             if column.astype("string").isin(words).mean() > 0.9:
@@ -210,7 +211,8 @@ def _is_like_a_next_state(sample: Sample, column: pd.Series) -> bool:
     return False
 
 
-def _coded(column: pd.Series) -> Floats:
+def coded_column(column: pd.Series) -> Floats:
+    """An unused column, for a regression."""
     if column.dtype.kind in "iuf":
         values = column.to_numpy(np.float64, na_value=np.nan)
         return Coded.of(np.where(np.abs(values) < 1e100, values, np.nan)[:, None], [None]).values

@@ -25,6 +25,8 @@ class Reading:
     flags: tuple[str, ...] = ()  # the state columns that held true or false
     doubts: tuple[str, ...] = ()  # those of the warnings that say that it may be misread; they bar `improved`
     units: dict[str, str] = field(default_factory=dict)  # of the state columns whose cells had one
+    biased: bool = False  # a doubt says that the rows flatter some actions, which bars a trial as well
+    unknown: dict[str, float] = field(default_factory=dict)  # by state column, what stands in for an unknown value
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,12 +36,14 @@ class Log:
     states, next_states   (n, d); a next state is never used where `terminated`
     actions               (n,) positions in `action_labels`, or (n, m) numbers if there are no labels
     rewards               (n,)
-    log_propensities      (n,) log probability or log density of each action under the behaviour policy, or None
+    log_propensities      (n,) log probability or log density of each action under the behaviour policy, or None;
+                          NaN in the rows that lack one
     terminated            (n,) nothing follows this transition
     episode_ends          (n,) the next transition does not follow on from this one
     state_categories      for each state column that holds positions in a list of categories, that list; or empty
     action_categories     likewise, where several action columns are not all amounts, and are not one label either
     offered               for each label, the state column that is 1 where it is on offer; or empty if all always are
+    clusters              (n,) the group of each row, if whole groups were given their actions together; or None
     """
 
     states: Floats
@@ -56,6 +60,7 @@ class Log:
     reading: Reading | None = None
     action_categories: ActionColumns = ()
     offered: tuple[int, ...] = ()
+    clusters: Ints | None = None
 
     def __post_init__(self) -> None:
         if not len(self.rewards):
@@ -75,6 +80,11 @@ class Log:
     @property
     def episodes(self) -> int:
         return int(self.episode_ends.sum())
+
+    @property
+    def has_propensities(self) -> bool:
+        """In every row."""
+        return self.log_propensities is not None and not np.isnan(self.log_propensities).any()
 
     @property
     def start_states(self) -> Floats:
@@ -126,6 +136,11 @@ class Log:
         """These transitions alone. An episode is truncated wherever the next one is left out."""
         arrays: dict[str, Any] = {name: array[kept] for name, array in self._arrays().items()}
         arrays["episode_ends"] = (self.episode_ends | np.roll(~kept, -1))[kept]
+        return replace(self, **arrays)
+
+    def reordered(self, rows: Ints) -> "Log":
+        """These rows of a log whose every row is an episode. One may come more than once."""
+        arrays: dict[str, Any] = {name: array[rows] for name, array in self._arrays().items()}
         return replace(self, **arrays)
 
     def _arrays(self) -> dict[str, np.ndarray]:

@@ -22,7 +22,9 @@ class _Columns(BaseModel):
     terminated: Name | None = Field(None, description="true where nothing follows the row")
     truncated: Name | None = Field(None, description="true where the episode was cut short")
     done: Name | None = Field(None, description="true where the episode ended, for either reason")
-    ignore: Names | None = Field(None, description="columns to pass over, though their names are recognised")
+    cluster: Name | None = Field(None, description="groups that were given their action as a whole, such as schools")
+    weight: Name | None = Field(None, description="how many cases each row of a one-step log stands for")
+    ignore: Names | None = Field(None, description="columns to pass over, whatever their names or content")
     categorical: Names | None = Field(None, description="state or action columns whose numbers are only names")
     action_kind: Literal["labels", "continuous"] | None = Field(None, description="what whole-numbered actions are")
     ends: Literal["terminated", "truncated"] | None = Field(None, description="what an unexplained episode end is")
@@ -34,6 +36,11 @@ class _Columns(BaseModel):
     blanks: Literal["missing", "none", "carry"] | None = Field(
         None, description="an empty cell is missing, or none (0), or as the row before"
     )
+    every: Name | None = Field(None, description="resample readings to steps of this length, such as 15min")
+    total: Literal["before", "after"] | None = Field(
+        None, description="the reward or cost is a running total, read before or after the row's action"
+    )
+    missing_at_random: bool = Field(False, description="what the log lacks owes nothing to the actions")
     as_is: bool = Field(False, description="trust the columns and the order, and test neither")
 
 
@@ -41,7 +48,10 @@ class ReadOptions(FileOptions, _Columns):
     model_config = ConfigDict(extra="forbid")
 
     def verbatim(self) -> list[str]:
-        return [self.episode] if self.episode else []
+        return [name for name in (self.episode, self.cluster) if name]
+
+    def actions(self) -> list[str]:
+        return [name for names in self.action or [] for name in (names, *names.split(","))]
 
     @staticmethod
     def implied_by(gamma: float | None) -> dict[str, Any]:

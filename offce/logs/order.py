@@ -98,7 +98,10 @@ class _Sorter:
                 fix = "that episode has come before, so sort the rows by episode and time, or give --time"
                 refuse_rows(self._table.frame[name], returns, fix)
             self._take(order, f"The episodes were interleaved, and were parted by {name}.")
-        return Order(_last_of(self._episode), np.zeros(len(self._episode), bool))
+        gaps = np.zeros(len(self._episode), bool)
+        for name in self._table.implied.get("separate", []):
+            gaps |= _last_of(pd.factorize(self._table.frame[name])[0])
+        return Order(_last_of(self._episode), gaps)
 
     def by_time(self, time: Times) -> Order:
         table, name, values = self._table, ", ".join(self._roles["time"]), time.values

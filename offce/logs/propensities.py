@@ -11,6 +11,8 @@ RARE = 0.05  # smaller chances would make a sum of weights too noisy to test
 
 def why_implausible(log: Log) -> str | None:
     """A warning, if the logged propensities cannot be those of the policy that chose these actions."""
+    if log.log_propensities is not None and (known := ~np.isnan(log.log_propensities)).any() and not known.all():
+        log = log.subset(known)
     if log.log_propensities is None or not np.ptp(log.actions, axis=0).any():
         return None
     instead = "they are set aside, and estimated from the log where needed"

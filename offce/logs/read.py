@@ -13,32 +13,34 @@ import numpy as np
 from offce.common.categories import NO_STATE, look_alikes, loose_key
 from offce.common.errors import InputError
 from offce.common.types import Flags, Floats, Ints
-from offce.logs import guard
 from offce.logs.actions import Actions, read_actions
 from offce.logs.blanks import blank_sentinels, fill_blanks
-from offce.logs.episodes import doubts_of_jumps, episode_ends
+from offce.logs.doubts import END_MARKS, doubts_of
+from offce.logs.episodes import episode_ends
 from offce.logs.evidence import SAMPLE, Coded, following
+from offce.logs.grouping import weighted, with_clusters
 from offce.logs.labels import Label, label_text
 from offce.logs.log import Log, Reading
 from offce.logs.offers import flag_names, offer_flags
 from offce.logs.options import ReadOptions
 from offce.logs.order import Order, put_in_order
 from offce.logs.propensities import why_implausible
-from offce.logs.roles import USUAL_NAMES, Roles, assign_roles, ignored, next_of, unused
+from offce.logs.resampling import resample
+from offce.logs.roles import USUAL_NAMES, Roles, assign_roles, next_of, unused
 from offce.logs.steps import Steps
+from offce.logs.totals import increments
+from offce.logs.unknowns import mark_unknowns
 from offce.logs.variables import States, read_states
 from offce.tables.cells import numbers, refuse_rows
 from offce.tables.nested import flattened
 from offce.tables.sources import load_table
 from offce.tables.table import Table
 
-MOST_DOUBTS = 4
 COSTLY = re.compile(r".*(costs?|loss|losses|penalty|harm|regret)")
-END_MARKS = {"terminated", "done", "episode", "episode_starts"}
 
 
 def read_log(source: Any, **options: Any) -> Log:
-    """Read a file, a folder of files, a DataFrame, a dict of arrays or a Minari data set.
+    """Read a file, a folder or a list of files, a DataFrame, a dict of arrays or a Minari data set.
 
     The keywords are the command's column options, such as state=["level", "inflow"], action="release", cost="spill".
     What was recognised, and what was left out and why, is in the Log's `reading`.
@@ -55,11 +57,13 @@ def log_of(table: Table, options: ReadOptions, offers: Sequence[Label] = ()) -> 
     rows, roles = len(table.frame), assign_roles(table, options)
     if not rows:
         raise InputError("the log has a header but no rows; add a row for each step")
+    resample(table, roles, options)
     order = put_in_order(table, roles, options, partial(_follows, table, roles, options))
     steps, warnings = _steps(table, roles, options, order)
     unoffered = (
         table.frame[roles["available"][0]].isna().to_numpy() if "available" in roles else np.zeros_like(order.last)
     )
+    unknown = mark_unknowns(steps.states, table.notes) if steps.terminated.all() and not options.blanks else {}
     usable = steps.usable(unoffered, table.notes)
     if options.ends == "terminated" and not roles.keys() & END_MARKS:
         steps.terminated = steps.terminated | steps.jumps
@@ -79,20 +83,29 @@ def log_of(table: Table, options: ReadOptions, offers: Sequence[Label] = ()) -> 
     )
     if "available" in roles:
         log = _with_offers(log, table, roles["available"][0], usable, onward, offers)
-    doubts = _doubts(table, roles, options, steps, usable, order)
-    implausible = why_implausible(log)
+    if implausible := why_implausible(log):
+        log = replace(log, log_propensities=None)
+    if log.log_propensities is not None and (lacking := np.isnan(log.log_propensities).sum()):
+        table.notes.append(f"Rows with no propensity, for which it is estimated where needed: {lacking:,}.")
+    doubts = doubts_of(table, roles, options, steps, usable, order, log)
+    if "cluster" in roles:
+        log = with_clusters(log, table.frame[roles["cluster"][0]][usable])
+    if "weight" in roles:
+        log = weighted(log, table, roles["weight"][0], usable, options.max_megabytes)
     table.notes += [f"{roles['cost'][0]} is a cost: the reward is minus it."] if "cost" in roles else []
     reading = Reading(
         rows,
         {role: roles[role] for role in USUAL_NAMES if roles.get(role, [NO_STATE]) != [NO_STATE]},
         tuple(name for name in unused(table, roles) if name not in table.implied.get("file", ())),
         tuple(dict.fromkeys(table.notes)),
-        (*filter(None, [implausible]), *_spellings(log), *warnings, *doubts),
+        (*filter(None, [implausible]), *_spellings(log), *warnings, *doubts.warnings, *doubts.sentences),
         states.flags + log.state_names[len(states.names) :],
-        doubts,
+        doubts.sentences,
         {name: unit for name, unit in table.units.items() if name in states.names},
+        doubts.biased,
+        unknown,
     )
-    return replace(log, reading=reading, log_propensities=None if implausible else log.log_propensities)
+    return replace(log, reading=reading)
 
 
 def _variables(table: Table, roles: Roles, options: ReadOptions) -> tuple[States, Actions]:
@@ -109,6 +122,8 @@ def _steps(table: Table, roles: Roles, options: ReadOptions, order: Order) -> tu
     earned = (roles.get("reward") or roles["cost"])[0]
     rewards, warnings = np.array(_single(table, earned)), []
     log_propensities = _log_propensities(table, roles, all(actions.labels))
+    if options.total:
+        rewards = increments(rewards, order.last | order.gaps, options.total, table.notes)
     terminated, ends = episode_ends(table, roles, order.last, rewards, options)
     if not options.as_is:
         warnings += blank_sentinels(states.values, states.names, states.categories, mend=True)
@@ -133,26 +148,6 @@ def _follows(table: Table, roles: Roles, options: ReadOptions, order: Ints, seri
     coded = Coded.of(states.values, states.categories).values, actions.coded()
     shares = following(*coded, np.arange(len(order)), np.diff(series[order]) == 0)
     return float(shares.mean()) if shares.size else 0.0
-
-
-def _doubts(
-    table: Table, roles: Roles, options: ReadOptions, steps: Steps, usable: Flags, order: Order
-) -> tuple[str, ...]:
-    if options.as_is:
-        return ()
-    spare = [name for name in unused(table, roles) if name not in ignored(table, options)]
-    doubts = [doubt for name, doubt in table.doubts.items() if name not in unused(table, roles)]
-    sample = guard.Sample.of(steps.states, steps.actions, steps.rewards, usable, steps.ends, table.frame[spare])
-    doubts += guard.doubts_of_columns(sample)
-    if not options.ends and not roles.keys() & END_MARKS:
-        doubts += doubts_of_jumps(steps.jumps[usable], steps.rewards[usable])
-    if steps.states.following is None and sample.linked.any():
-        doubts += () if options.row_state else guard.doubts_of_timing(sample)
-        doubts += guard.doubts_of_series(sample, order.regular)
-        parted = {*table.implied.get("partition", [])} & {*roles["state"], *roles["action"]}
-        if parted and "time" not in roles:
-            doubts.append(f"The files are parted by {min(parted)}, which loses the order of the rows; give --time.")
-    return tuple(doubts[:MOST_DOUBTS])
 
 
 def _with_offers(log: Log, table: Table, name: str, usable: Flags, onward: Ints, offers: Sequence[Label]) -> Log:

@@ -26,6 +26,8 @@ USUAL_NAMES = {
     "terminated": ("terminated", "terminateds", "terminal", "terminals", "terminations"),
     "truncated": ("truncated", "truncateds", "timeout", "timeouts", "truncations"),
     "done": ("done", "dones"),
+    "cluster": (),
+    "weight": (),
 }
 # These count only where no column has a usual name for the role. So do the usual names, spelt loosely.
 RARER_NAMES = {

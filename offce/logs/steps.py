@@ -51,7 +51,6 @@ class Steps:
             )
         lacks = {name: np.isnan(part).reshape(len(part), -1).any(axis=1) for name, part in parts.items()}
         lacks |= {"available actions": unoffered}
-        lacks |= {} if self.log_propensities is None else {"propensity": np.isnan(self.log_propensities)}
         complete = ~np.logical_or.reduce(list(lacks.values()))
         if missing := (~complete & ~self.sights).sum():
             which = ", ".join(f"{name} {n:,}" for name, rows in lacks.items() if (n := (rows & ~self.sights).sum()))

@@ -29,11 +29,11 @@ def with_observed_frequencies(log: Log) -> Log:
 
 
 def with_propensities(log: Log) -> Log:
-    """Estimate the propensities of discrete actions, if the log has none.
+    """Estimate the propensities of discrete actions, where the log has none.
 
     Each row's comes from a model fitted to other blocks of the log. The model that predicts best is kept.
     """
-    if log.log_propensities is not None or log.action_labels is None:
+    if log.has_propensities or log.action_labels is None:
         return log
     actions, count = log.actions.astype(np.int64), len(log.action_labels)
     fold = np.arange(len(log)) * BLOCKS // len(log) % FOLDS
@@ -52,7 +52,8 @@ def with_propensities(log: Log) -> Log:
                 chances[name] = (1 - SMOOTHING) * own + SMOOTHING * chances["frequencies"]
         for name, values in chances.items():
             estimates.setdefault(name, np.full(len(log), -np.inf))[test] = np.log(values)
-    return replace(log, log_propensities=max(estimates.values(), key=np.mean))
+    best, logged = max(estimates.values(), key=np.mean), log.log_propensities
+    return replace(log, log_propensities=best if logged is None else np.where(np.isnan(logged), best, logged))
 
 
 def pair_counts(state: Ints, action: Ints | Floats, states: int, actions: int) -> Ints:

@@ -39,7 +39,7 @@ def exploration_of(dataset: Dataset) -> Exploration:
     A table's counts and logged propensities leave no doubt about which actions were trials.
     """
     log = dataset.log
-    if dataset.table or (log.action_labels and log.log_propensities is not None):
+    if dataset.table or (log.action_labels and log.has_propensities):
         return Exploration()
     from sklearn.ensemble import ExtraTreesRegressor  # slow to import, and tables never need it
 

@@ -70,7 +70,9 @@ def held_out_rows(dataset: Dataset, rows: Ints, gamma: float, basis: Basis, beha
     mean_actions, weights = behaviour(dataset.states[rows])[0], np.ones(len(rows))
     if log.action_labels and log.log_propensities is not None:
         weights = (mean_actions * dataset.actions[rows]).sum(axis=1) * np.exp(-log.log_propensities[rows])
-        weights = weights.clip(0, len(rows) ** 0.5)  # truncated importance sampling (Ionides 2008)
+        weights = np.nan_to_num(weights, nan=1.0).clip(
+            0, len(rows) ** 0.5
+        )  # truncated importance sampling (Ionides 2008)
     system = LSTDSystem.of(product(features, features - onward) / len(rows), 1.0)
     return HeldOut(dataset, rows, basis, features, onward, mean_actions, weights, system)
 

@@ -21,7 +21,7 @@ NEARLY_DETERMINISTIC = 0.15
 FIXED_RULE = 0.5
 MOST_DISAGREEMENT = 0.1  # on such a log, between the models' next states, in standard deviations
 
-# Drift: how many rows on each side of an action are looked at; the test's critical value; and how much of the bias those rows miss.
+# Drift: the rows on each side of an action; the test's critical value; and how much of the bias those rows miss.
 DRIFT_ROWS = 50
 DRIFT_SIGNIFICANCE = 2.5
 DRIFT_FADING = 2.0

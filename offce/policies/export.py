@@ -34,6 +34,9 @@ def onnx_model(policy: Policy) -> ModelProto:
         )
     given = Traced(graph, "state", len(categories))
     states = _joined(given, lags, policy.width) if lags else given
+    if policy.unknown:
+        stand_ins = np.array([dict(policy.unknown).get(place, np.nan) for place in range(given.width)])
+        states = graph.add("Where", given.width, graph.isnan(given), stand_ins, given)
     outputs = _choices(policy, states)
     if policy.values:
         outputs["value"] = policy.values.of_features(_features(policy.values.features, states))

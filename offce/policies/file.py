@@ -4,11 +4,11 @@ import json
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, ValidationError, model_validator
+from pydantic import Field, FiniteFloat, ValidationError, model_validator
 
 from offce.common.categories import Categories, key_of
 from offce.common.errors import InputError, refuse_newer
-from offce.common.types import Probability
+from offce.common.types import Natural, Probability
 from offce.policies.features import Stored
 from offce.policies.gaussian import LinearGaussian
 from offce.policies.greedy import Greedy
@@ -57,6 +57,7 @@ class PolicyFile(Stored):
     policy_class: Annotated[Softmax | LinearGaussian | Greedy | Network, Field(discriminator="kind")]
     w: tuple[float, ...]
     values: Values | None = None
+    unknown: tuple[tuple[Natural, FiniteFloat], ...] = ()
 
     @model_validator(mode="after")
     def _sizes_agree(self) -> Self:
@@ -69,6 +70,8 @@ class PolicyFile(Stored):
             raise ValueError("values does not match the features")
         if self.lags and not self._lags_fit(self.lags, len(self.state_names) or (inputs or 1) - lagged):
             raise ValueError("lags does not match the state and the action")
+        if self.unknown and (self.lags or max(self.unknown)[0] >= len(self.state_names)):
+            raise ValueError("unknown does not match state_names")
         if self.state_categories and len(self.state_categories) != len(self.state_names):
             raise ValueError("state_categories does not match state_names")
         return self

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from offce.common.categories import UNSEEN, Categories, decoded, key_of
+from offce.common.categories import UNSEEN, Categories, decoded, is_blank, key_of
 from offce.common.errors import InputError
 from offce.common.files import write_whole
 from offce.common.types import Floats
@@ -40,7 +40,8 @@ class Policy:
 
     A category that the log never had sets none of its column's features. It gets a warning, as does a state far outside
     the log.
-    If the log said which actions were on offer, the states have that column too.
+    If the log said which actions were on offer, the states have that column too. A number may be missing only where the
+    log's were: `unknown` has the place of each such column, and what stands in for it.
 
     With a `history` of k, the states also have the columns NAME_lag1 to NAME_lagk, for each state and action column.
     In an array, each earlier step's state and action follow the state, newest first, with NaN before the episode began.
@@ -54,6 +55,7 @@ class Policy:
     origin: Origin | None = None
     lags: Lags | None = None
     values: Values | None = None
+    unknown: tuple[tuple[int, float], ...] = ()
 
     @property
     def history(self) -> int:
@@ -112,9 +114,17 @@ class Policy:
     def encoded(self, states: Any) -> Floats:
         """Raw states as the features take them: (n, d), with each category as its position."""
         states = self.with_offers(states)
+        if self.unknown:
+            states = self.with_stand_ins(raw_rows(states, self.state_names, self.width, words=True))
         if self.lags is not None:
             return self._with_history(states, self.lags)
         return encoded(states, self.state_names, self.width, self.state_categories)
+
+    def with_stand_ins(self, rows: NDArray[Any]) -> NDArray[Any]:
+        """Raw rows, changed in place."""
+        for place, stand_in in self.unknown:
+            rows[[is_blank(cell) for cell in rows[:, place].tolist()], place] = stand_in
+        return rows
 
     def with_offers(self, states: Any) -> Any:
         """With a column of 0 or 1 for each action, from the lists of those on offer, now and in earlier steps."""
@@ -241,6 +251,10 @@ def policy_json(policy: Policy) -> str:
                 version = 3
             else:
                 left_out[name] = dict.fromkeys(left_out.get(name, ()), True) | {"features": {"warps"}}
+    if policy.unknown:
+        version = 3
+    else:
+        left_out["unknown"] = True
     stored = PolicyFile.model_validate(vars(policy) | {"w": policy.w.tolist(), "format_version": version})
     return stored.model_dump_json(indent=1, exclude=left_out)
 
@@ -253,7 +267,9 @@ def load_policy(path: str | Path) -> Policy:
     """
     stored = read_policy_file(path)
     names = stored.state_names, stored.state_categories, stored.action_names
-    policy = Policy(stored.policy_class, np.array(stored.w), *names, stored.origin, stored.lags, stored.values)
+    policy = Policy(
+        stored.policy_class, np.array(stored.w), *names, stored.origin, stored.lags, stored.values, stored.unknown
+    )
     if not _can_act(policy):
         raise InputError(f"{path} is damaged (its numbers give no action); save the policy again")
     return policy

@@ -18,6 +18,7 @@ from offce.tables.formats import refuse_size
 from offce.tables.nested import MAX_DEPTH, MAX_ENTRIES
 from offce.tables.table import refuse_width
 
+OWN_EPISODES = "own_episodes"  # among a frame's attrs: its episodes were numbered here, from 0
 Episode = Mapping[str, Any]  # observations, actions, rewards, terminations and truncations
 
 
@@ -64,7 +65,9 @@ def from_episodes(episodes: Iterable[Episode]) -> pd.DataFrame:
         columns |= {f"next_observations_{i}": part[1:] for i, part in enumerate(seen) if len(part) > count}
         columns |= {f"actions_{i}": part for i, part in enumerate(c for each in taken for c in _columns(each))}
         steps.append(columns | {"episode": np.full(count, number)})
-    return pd.DataFrame({name: np.concatenate([part[name] for part in steps]) for name in (steps[0] if steps else ())})
+    frame = pd.DataFrame({name: np.concatenate([part[name] for part in steps]) for name in (steps[0] if steps else ())})
+    frame.attrs[OWN_EPISODES] = bool(steps)
+    return frame
 
 
 def from_trajectories(frame: pd.DataFrame) -> pd.DataFrame:

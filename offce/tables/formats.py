@@ -3,6 +3,7 @@
 import io
 import json
 import warnings
+from datetime import datetime, time
 from typing import Any
 
 import pandas as pd
@@ -14,6 +15,7 @@ from offce.tables.headers import header_row, unit_rows
 from offce.tables.table import refuse_width
 
 CELL_BYTES = 8
+LAST_DURATION = datetime(1903, 1, 1)  # of those that Excel shows as dates
 SHEET_ROWS = 1_048_576
 
 
@@ -28,6 +30,11 @@ def read_parquet(content: bytes, limit: int) -> pd.DataFrame:
     columns = [group.column(i) for group in groups for i in range(group.num_columns)]
     refuse_size(sum(max(column.total_uncompressed_size, CELL_BYTES * column.num_values) for column in columns), limit)
     refuse_width(len(file.schema_arrow))
+    if file.schema_arrow.names == ["item"] and "binary" in str(file.schema_arrow.types[0]):
+        raise InputError(
+            "it holds RLlib's packed episodes; record again with output_write_episodes=False and "
+            "output_compress_columns=[]"
+        )
     return with_index(file.read().to_pandas())
 
 
@@ -121,7 +128,19 @@ def read_workbook(content: bytes, sheet: str | None, limit: int, notes: list[str
     notes += [f"Read the sheet {sheet}."] * (len(book.sheetnames) > 1)
     notes += [f"Rows above the header passed over: {top}."] * (top > 0)
     body = cells.iloc[top + 1 + unit_rows(first[top + 1 :], notes) :]
-    return body.set_axis(cells.iloc[top].fillna(""), axis=1).infer_objects()
+    return body.apply(_with_durations).set_axis(cells.iloc[top].fillna(""), axis=1).infer_objects()
+
+
+def _with_durations(column: pd.Series) -> pd.Series:
+    """Excel keeps a time past 24 hours as one early in 1900."""
+    from openpyxl.utils.datetime import to_excel
+
+    known = column.dropna()
+    late = [isinstance(cell, datetime) and cell < LAST_DURATION for cell in known]
+    clocks = [isinstance(cell, time) for cell in known]
+    if not (any(late) and any(clocks) and sum(late) + sum(clocks) == len(known)):
+        return column
+    return pd.to_timedelta(known.map(to_excel).astype(float), unit="D").dt.round("ms").reindex(column.index)
 
 
 def _cells(page: Any, limit: int) -> pd.DataFrame:

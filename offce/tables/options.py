@@ -21,8 +21,14 @@ class FileOptions(BaseModel):
     dates: Literal["day_first", "month_first"] | None = Field(None, description="where 01/02/2024 is ambiguous")
     missing: Names | None = Field(None, description="more words or numbers that stand for a missing value")
     sheet: Name | None = Field(None, description="which sheet of a workbook")
+    tag: Name | None = Field(None, description="in a log with a row for each tag and time, the tags' column")
+    tag_value: Name | None = Field(None, description="and the column of their values")
     max_megabytes: int = Field(1000, gt=0, description="the most to read, once decompressed (default 1000)")
 
     def verbatim(self) -> list[str]:
         """Columns that only name things, so that in a text file 1.10 is not 1.1."""
+        return []
+
+    def actions(self) -> list[str]:
+        """The columns that the user named as the action."""
         return []

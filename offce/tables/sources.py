@@ -6,7 +6,7 @@ import io
 import lzma
 import re
 import zipfile
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from mmap import ACCESS_READ, mmap
 from os import PathLike
 from pathlib import Path
@@ -16,11 +16,13 @@ import pandas as pd
 import pyarrow as pa
 
 from offce.common.errors import InputError, optional
-from offce.tables import arrays, formats, vowpal
+from offce.tables import arrays, formats, statistical, vowpal
 from offce.tables.delimited import Content, as_utf8, read_delimited
 from offce.tables.folders import read_folder
+from offce.tables.joining import listed
 from offce.tables.options import FileOptions
 from offce.tables.table import Table
+from offce.tables.tags import by_tag
 
 DECOMPRESSORS: dict[bytes, Callable[[Any], Any]] = {
     b"\x1f\x8b": gzip.open,
@@ -28,11 +30,12 @@ DECOMPRESSORS: dict[bytes, Callable[[Any], Any]] = {
     b"\xfd7zXZ": lzma.open,
     b"\x28\xb5\x2f\xfd": lambda stream: pa.CompressedInputStream(stream, "zstd"),
 }
+PARTS = str, PathLike, pd.DataFrame  # of a log that comes as a list
 CHUNK = 1 << 24
 
 
 def load_table(source: Any, options: FileOptions) -> Table:
-    table = _load(source, options)
+    table = by_tag(_load(source, options), options)
     if options.missing:
         words = [word.strip() for words in options.missing for word in words.split(",")]
         marks = [*words, *pd.to_numeric(pd.Series(words), errors="coerce").dropna()]
@@ -46,6 +49,8 @@ def _load(source: Any, options: FileOptions) -> Table:
     notes: list[str] = []
     if isinstance(source, list) and source and all(isinstance(row, Mapping) for row in source):
         source = pd.DataFrame(source)
+    if isinstance(source, list | tuple) and source and all(isinstance(part, PARTS) for part in source):
+        return _several(source, options)
     if isinstance(source, pd.DataFrame):
         return Table(formats.with_index(source), notes, options.decimal)
     if isinstance(source, Mapping):
@@ -64,6 +69,17 @@ def _load(source: Any, options: FileOptions) -> Table:
     except Exception as error:  # each format's library has its own ways to say that a file is damaged
         fault = " ".join(f"{type(error).__name__}: {error}".split())[:160]
         raise InputError(f"cannot read {path}: it is damaged or cut short ({fault}); save it again") from error
+
+
+def _several(parts: Sequence[Any], options: FileOptions) -> Table:
+    if len(parts) == 1:
+        return _load(parts[0], options)
+    names = [f"table {place}" if isinstance(part, pd.DataFrame) else str(part) for place, part in enumerate(parts, 1)]
+    if twice := [name for name in names if names.count(name) > 1]:
+        raise InputError(f"{twice[0]} is named twice; name each file once")
+    if len({Path(name).name for name in names}) == len(names):
+        names = [Path(name).name for name in names]
+    return listed({name: _load(part, options) for name, part in zip(names, parts, strict=True)})
 
 
 def _folder(path: Path, options: FileOptions) -> Table:
@@ -107,6 +123,10 @@ def _table(content: Content, options: FileOptions, unzip: bool) -> Table:
         frame = formats.read_arrow(bytes(content), options.max_megabytes)
     elif content[:8].startswith(b"\x89HDF"):
         frame = arrays.read_hdf5(bytes(content), options.max_megabytes, notes)
+    elif statistical.STATA.match(content):
+        frame = statistical.read_stata(bytes(content), notes)
+    elif statistical.SAS.match(content):
+        frame = statistical.read_sas(bytes(content), options.encoding, options.max_megabytes)
     elif re.match(rb"\x80[\x02-\x05]", content):
         raise InputError("it is a pickle, which can run code when opened; save it as CSV or Parquet")
     elif content[:8].startswith(b"\xd0\xcf\x11\xe0"):

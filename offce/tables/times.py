@@ -22,6 +22,7 @@ FORMS = [day + clock for day in DAYS for clock in ("", *(f" {clock}" for clock i
 FORMS += [*CLOCKS, "%d%b%Y:%H:%M:%S", "%d/%b/%Y:%H:%M:%S %z", "%b-%y", "%b %Y", "%B %Y", "%m/%Y"]
 COMPACT = {6: "%Y%m", 8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
 CLOCK = re.compile(r"\d{1,2}[:.]\d\d([:.]\d\d(\.\d+)?)?( ?[AaPp][Mm])?")
+DURATION, PAST_A_DAY = r"(\d+ days?,? )?\d+:\d\d(:\d\d(\.\d+)?)?", r"\d+ day|(2[4-9]|[3-9]\d|\d{3,}):"
 DATE = re.compile(
     r"(?=.*\d.*\d)(?=.*(\d[-/.年]\d+[-/.月]\d|\d{4}-\d\d|(?i:jan|feb|ma[ry]|apr|ju[nl]|aug|sep|oct|nov|dec)))"
 )
@@ -79,6 +80,10 @@ def _of_column(column: pd.Series, decimal: str | None, order: str | None) -> Tim
     codes, words = pd.factorize(column.astype("string"))
     text = pd.Series(words, dtype="string").str.strip().str.replace(r"(?<=\d)(st|nd|rd|th)\b", "", regex=True)
     text = text.mask(text.str.lower().isin([*MISSING, "nat"]))
+    if text.str.fullmatch(DURATION).all() and text.str.match(PAST_A_DAY).any():
+        durations = pd.to_timedelta(text.str.replace(r"^(\d+:\d\d)$", r"\1:00", regex=True), errors="coerce")
+        if durations.count() == text.count():
+            return Times(np.append(_seconds(durations).values, np.nan)[codes])
     readings, faults = _readings(text)
     fix = "write every time alike, such as 2024-01-31, or --ignore the column"
     refuse_rows(column, np.append(faults.to_numpy(bool), False)[codes], fix)

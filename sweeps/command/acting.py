@@ -34,7 +34,7 @@ def print_actions(policy: Policy, source: str, wanted: Wanted, options: ReadOpti
     table = load_table(source, options)
     _add_offers(policy, table, source, options)
     rows, notes = state_rows(table, source, policy.state_names, policy.state_categories, options.state), table.notes
-    known = ~pd.isna(rows).any(axis=1)
+    known = ~pd.isna(policy.with_stand_ins(rows)).any(axis=1)
     if policy.origin and policy.origin.evidence == "unproven":
         notes.append("This policy is unproven: its log did not show it to be better than the logged behaviour.")
     if not known.any():

@@ -12,9 +12,10 @@ from offce.logs.options import ReadOptions
 from offce.tables.options import FileOptions
 
 KINDS = ["auto", "constant", "linear", "quadratic", "rbf", "tabular"]
-LOG_HELP = "CSV, Parquet, JSON Lines, xlsx, npz, HDF5 and more, compressed or not; a folder of them; a Minari data set"
+LOG_HELP = "CSV, Parquet, JSON Lines, xlsx, Stata, npz, HDF5 and more, compressed or not; several files; or a folder"
 POLICY_HELP = "a policy.json, or the folder of a fit"
 LISTS = ("state", "next_state", "action", "ignore", "categorical", "missing")
+METAVARS = {"encoding": "NAME", "sheet": "NAME", "max_megabytes": "N", "missing": "WORD", "every": "TIME"}
 EXAMPLES = """\
 examples:
   offce example reservoir.csv
@@ -41,12 +42,12 @@ def parser() -> argparse.ArgumentParser:
         )
 
     inspect = command("inspect", "show how a log is read")
-    inspect.add_argument("log", metavar="LOG", help=LOG_HELP)
+    inspect.add_argument("log", nargs="+", metavar="LOG", help=LOG_HELP)
     inspect.add_argument("--json", action="store_true", help="print JSON")
     _add_columns(inspect)
 
     fit = command("fit", "find a better policy from a log, and judge it on held-out rows")
-    fit.add_argument("log", metavar="LOG", help=LOG_HELP)
+    fit.add_argument("log", nargs="+", metavar="LOG", help=LOG_HELP)
     fit.add_argument("--out", type=Path, default=Path("fit"), metavar="DIR", help="where results go (default: fit)")
     search = _add_objective(fit, "0.99")
     search.add_argument(
@@ -65,7 +66,7 @@ def parser() -> argparse.ArgumentParser:
 
     evaluate = command("evaluate", "judge a policy or a rule on a log that it was not made from")
     evaluate.add_argument("policy_file", metavar="POLICY", help=f"{POLICY_HELP}; or your own rule, as module:function")
-    evaluate.add_argument("log", metavar="LOG", help=LOG_HELP)
+    evaluate.add_argument("log", nargs="+", metavar="LOG", help=LOG_HELP)
     evaluate.add_argument("--json", action="store_true", help="print JSON, like a fit's result.json")
     _add_objective(evaluate, "the fit's")
     _add_columns(evaluate)
@@ -129,9 +130,7 @@ def _add_columns(command: argparse.ArgumentParser, names: Sequence[str] = tuple(
     for name in names:
         field = ReadOptions.model_fields[name]
         literals = [get_args(part) for part in get_args(field.annotation) if get_origin(part) is Literal]
-        how: dict[str, Any] = {
-            "metavar": {"encoding": "NAME", "sheet": "NAME", "max_megabytes": "N", "missing": "WORD"}.get(name, "COL")
-        }
+        how: dict[str, Any] = {"metavar": METAVARS.get(name, "COL")}
         if name in LISTS:
             how |= {"nargs": "+", "action": "extend"}
         elif literals:

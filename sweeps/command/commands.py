@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 SHOWN_LINES = 12
 
 
-def inspect(log: str, json: bool, **columns: Any) -> None:
+def inspect(log: list[str], json: bool, **columns: Any) -> None:
     read = offce.read_log(log, **columns)
     facts = described(read)
     if json:
@@ -36,7 +36,7 @@ def inspect(log: str, json: bool, **columns: Any) -> None:
     _say(f"reward: {_summary_text(facts['reward'])}", f"propensities: {facts['propensities']}")
 
 
-def fit(log: str, out: Path, **options: Any) -> None:
+def fit(log: list[str], out: Path, **options: Any) -> None:
     from analysis.fit_report import report_page
     from offce.fitting.folder import refuse_foreign, write_fit
 
@@ -44,7 +44,7 @@ def fit(log: str, out: Path, **options: Any) -> None:
     _read_start_states(log, options, None)
     with progress_bar() as progress:
         result = offce.fit(log, progress=progress, **options)
-    aside = write_fit(out, result, report_page(result, Path(log).name))
+    aside = write_fit(out, result, report_page(result, ", ".join(Path(each).name for each in log)))
     _say(*_findings(result), "", *reading_lines(result.log), "")
     if result.decision != "keep":
         _say(f"Policy: {out / 'policy.json'}")
@@ -55,7 +55,7 @@ def fit(log: str, out: Path, **options: Any) -> None:
         _say(f"The fit that was there before is now in {aside}")
 
 
-def evaluate(policy_file: str, log: str, json: bool, **options: Any) -> None:
+def evaluate(policy_file: str, log: list[str], json: bool, **options: Any) -> None:
     from offce.fitting.folder import result_json
 
     policy = _policy_or_function(policy_file)
@@ -120,7 +120,7 @@ def _policy_or_function(name: str) -> Any:
         raise InputError(f"cannot load {name} ({type(error).__name__}: {error}); {fix}") from None
 
 
-def _read_start_states(log: str, options: dict[str, Any], policy: Policy | None) -> None:
+def _read_start_states(log: list[str], options: dict[str, Any], policy: Policy | None) -> None:
     """Replace a file's name in `options` by its states."""
     if (file := options.get("start_states", "visited")) not in ("visited", "first"):
         columns = {name: value for name, value in options.items() if name in ReadOptions.model_fields}

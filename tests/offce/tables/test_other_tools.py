@@ -53,20 +53,6 @@ def test_minaris_episodes_of_one_step_with_a_long_tuple(tmp_path):
     assert found.states.tolist() == [[100 * number + place for place in range(12)] for number in range(3)]
 
 
-def test_vowpal_wabbits_lines(saved):
-    found = offce.read_log(saved("1:2:0.4 |u age:30 new\n3:-1:0.2 |u age:41\n" * 2))
-    assert (found.action_labels, found.rewards[:2].tolist()) == ((1, 3), [-2, 1])
-    assert found.states[:2].tolist() == [[30, 1], [41, 0]] and found.terminated.all()
-    assert np.exp(found.log_propensities[:2]) == pytest.approx([0.4, 0.2])
-
-
-def test_vowpal_wabbits_blocks_say_what_is_on_offer(saved):
-    blocks = "shared |U user=ann\n0:-1:0.5 |A news\n|A sport\n\nshared |U user=bo\n0:0:1 |A sport\n"
-    found = offce.read_log(saved(blocks))
-    assert [found.action_labels[action] for action in found.actions] == ["news", "sport"]
-    assert found.states[:, list(found.offered)].tolist() == [[1, 1], [0, 1]]
-
-
 def test_a_file_for_each_episode(saved, tmp_path):
     log = in_episodes(12).drop(columns="terminated")
     for number, steps in log.groupby("episode"):

@@ -1,0 +1,125 @@
+"""Readings at any times as steps of one length, for --every."""
+
+import numpy as np
+import pandas as pd
+
+from offce.common.errors import InputError
+from offce.common.types import Floats, Ints
+from offce.logs.actions import read_actions
+from offce.logs.blanks import LONGEST_CARRY
+from offce.logs.clock import usual_step
+from offce.logs.options import ReadOptions
+from offce.logs.roles import Roles, flag_of, unused
+from offce.tables.cells import numbers, refuse_rows
+from offce.tables.formats import CELL_BYTES, refuse_size
+from offce.tables.table import Table
+from offce.tables.times import Times, kind_of, times
+
+OF_STEPS = ("next_state", "propensity", "log_propensity", "terminated", "truncated", "done", "episode_starts")
+LEAST_KNOWN = 0.5  # of a step, for a mean over it
+
+
+def resample(table: Table, roles: Roles, options: ReadOptions) -> None:
+    """A step's state is what was in force as it began, so that it owes nothing to the step's action.
+
+    Its action and its reward are means over the step, by time. A discrete action is the one that held for longest.
+    """
+    if not options.every:
+        _refuse_ragged(table, roles)
+        return
+    if role := next((role for role in OF_STEPS if role in roles), None):
+        raise InputError(f"--every is for readings over time, not for steps with {flag_of(role)}; leave one out")
+    time, frame = _time(table, roles, options), table.frame
+    length = _length(options.every, time)
+    refuse_size(CELL_BYTES * frame.shape[1] * np.ptp(time.values) / length, options.max_megabytes)
+
+    declared = table.select(options.categorical or [], "--categorical")
+    actions = read_actions(table, roles["action"], options.action_kind, declared)
+    discrete = [name for name, labels in zip(actions.names, actions.labels, strict=True) if labels]
+    averaged = [name for name in roles["action"] if name not in discrete]
+    if not options.total:
+        averaged += roles.get("reward") or roles["cost"]
+    values = {name: numbers(frame[name], table.decimal, table.notes) for name in averaged}
+
+    groups = frame.groupby(roles["episode"], dropna=False).indices.values() if "episode" in roles else None
+    phase, parts = _phase(time), []
+    for rows in groups or [np.arange(len(frame))]:
+        rows = rows[np.argsort(time.values[rows], kind="stable")]
+        starts, step, held, shares = _pieces(time.values[rows] + phase, length)
+        pieces = pd.DataFrame({"step": step, "row": rows[held], "share": shares})
+        part = frame.iloc[pieces.groupby("step").row.first()].copy()
+        for name in averaged:
+            part[name] = _means(values[name][pieces.row], step, shares)
+        for name in discrete:
+            codes = actions.values[pieces.row, actions.names.index(name)]
+            longest = pieces.assign(share=pieces.groupby([step, codes], dropna=False).share.transform("sum"))
+            part[name] = frame[name].iloc[pieces.row[longest.groupby("step").share.idxmax()]].array
+        part[roles["time"][0]] = starts - phase if time.origin is None else time.dates(starts - phase)
+        parts.append(part)
+    table.frame, roles["time"] = pd.concat(parts), roles["time"][:1]
+    if table.frame.empty:
+        raise InputError(f"the log holds no whole step of {options.every}; shorten --every")
+    table.notes.append(
+        f"Resampled to {len(table.frame):,} steps of {options.every}. The state is as each began; the action and "
+        + ("the total are what held in it." if options.total else "the reward are means over it.")
+    )
+
+
+def _refuse_ragged(table: Table, roles: Roles) -> None:
+    """Tags that report at their own times would make a step of each report."""
+    if "tags" in table.implied and "time" in roles:
+        steps = np.diff(times([table.frame[roles["time"][0]]], None, None).values)
+        if not usual_step(steps[steps > 0]):
+            raise InputError("the tags are not logged at one regular beat; choose a step, as with --every 15min")
+
+
+def _time(table: Table, roles: Roles, options: ReadOptions) -> Times:
+    if "time" not in roles:
+        kinds = {kind_of(table.frame[name]): name for name in reversed(unused(table, roles))}
+        if "date" not in kinds:
+            raise InputError("--every needs the time of each row; name its column with --time")
+        roles["time"] = [kinds[kind] for kind in ("date", "clock") if kind in kinds]
+    time = times([table.frame[name] for name in roles["time"]], table.decimal, options.dates)
+    refuse_rows(table.frame[roles["time"][0]], np.isnan(time.values), "--every needs the time of each row")
+    return time
+
+
+def _length(every: str, time: Times) -> float:
+    """In the units of the times: seconds, unless those are plain numbers."""
+    plain = every.replace(".", "", 1).isdecimal()
+    if plain and time.origin is not None:
+        raise InputError(f"--every {every} has no unit; write it like 15min, 1h or 1D")
+    try:
+        length = float(every) if plain else pd.Timedelta(every).total_seconds()
+    except (ValueError, OverflowError):
+        length = 0.0
+    if not length > 0:
+        raise InputError(f"--every {every} is no length of time; write it like 15min, 1h or 1D")
+    return length
+
+
+def _phase(time: Times) -> float:
+    """The seconds from midnight to the first time, so that steps begin on the hour."""
+    return 0.0 if time.origin is None else (time.origin - time.origin.normalize()).total_seconds()
+
+
+def _pieces(moments: Floats, length: float) -> tuple[Floats, Ints, Ints, Floats]:
+    """The steps' starts. And for each piece of a step between two readings: its step, its reading, and its share.
+
+    A step that meets an outage is left out. That is a wait of more than a step, and far longer than is usual.
+    """
+    edges = length * np.arange(np.ceil(moments[0] / length), np.floor(moments[-1] / length) + 1)
+    if len(edges) < 2:
+        return np.empty(0), np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0)
+    cuts = np.union1d(edges, moments[(moments > edges[0]) & (moments < edges[-1])])
+    step, held = (np.searchsorted(each, cuts[:-1], side="right") - 1 for each in (edges, moments))
+    waits = np.diff(moments)
+    outages = waits > max(length, LONGEST_CARRY * np.quantile(waits[waits > 0], 0.9))
+    kept = ~np.isin(step, step[outages[held]])
+    steps, step = np.unique(step[kept], return_inverse=True)
+    return edges[steps], step, held[kept], np.diff(cuts)[kept] / length
+
+
+def _means(values: Floats, step: Ints, shares: Floats) -> Floats:
+    known = np.bincount(step, shares * ~np.isnan(values))
+    return np.bincount(step, shares * np.nan_to_num(values)) / np.where(known >= LEAST_KNOWN, known, np.nan)

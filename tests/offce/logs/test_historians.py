@@ -1,0 +1,113 @@
+"""Exports with a row for each tag, readings at any times, and meters."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from made_logs import assert_reads_as, in_episodes, noise, said, stamps
+
+import offce
+
+NAMED = {"state": "state_0,state_1", "action": "action", "reward": "reward"}
+ROLES = {"state": "room", "action": "heater", "cost": "power"}
+
+
+def long_form(tag="tag", value="value", time="timestamp"):
+    return noise().assign(**{time: stamps(120)}).melt(time, var_name=tag, value_name=value)
+
+
+@pytest.mark.parametrize("names", [("entity_id", "state", "last_changed"), ("TagName", "Value", "DateTime")])
+def test_a_row_for_each_tag_reads_as_the_wide_table(saved, names):
+    assert_reads_as(saved(long_form(*names).sample(frac=1, random_state=0)), noise())
+
+
+def test_other_names_need_the_flags_and_each_episode_keeps_its_own_readings():
+    sites = pd.concat([long_form("what", "how much").assign(site=site) for site in "ab"])
+    right = pd.concat([noise().assign(episode=site) for site in "ab"])
+    assert_reads_as(sites, right, tag="what", tag_value="how much", episode="site")
+    with pytest.raises(offce.InputError, match="another reading at that time"):
+        offce.read_log(sites.assign(**{"how much": range(len(sites))}), tag="what", tag_value="how much")
+
+
+def test_a_table_whose_action_is_called_name_is_no_export():
+    log = pd.DataFrame({"date": stamps(120), "name": noise().action, "value": noise().reward})
+    assert len(offce.read_log(log, action="name", reward="value", one_step=True)) == 120
+
+
+@pytest.mark.parametrize(
+    ("column", "good", "bad"),
+    [
+        ("quality", "Good", "Bad - comm failure"),
+        ("Quality", 192, 24),
+        ("status", 0, 2**31),
+        ("Questionable", False, True),
+    ],
+)
+def test_a_reading_of_bad_quality_is_missing_and_not_held_over(column, good, bad):
+    rows = long_form()
+    rows[column] = np.where(rows.index == 50, bad, good)
+    found = assert_reads_as(rows, noise().assign(state_0=noise().state_0.mask(noise().index == 50)))
+    assert "count as missing: 1." in said(found)
+
+
+def changes():
+    readings = [
+        *[("room", minute, 20 + minute / 10) for minute in (-3, 8, 14, 31, 44, 60)],
+        *[("heater", minute, mode) for minute, mode in [(-1, "off"), (5, "on"), (27, "off"), (46, "on")]],
+        *[("power", minute, kw) for minute, kw in [(-1, 0), (5, 3), (27, 0), (46, 1.5)]],
+    ]
+    frame = pd.DataFrame(readings, columns=["tag", "time", "value"])
+    return frame.assign(time=pd.Timestamp("2024-03-01 10:00") + pd.to_timedelta(frame.time, "min"))
+
+
+def test_a_step_has_the_state_at_its_start_and_the_action_and_cost_over_its_length():
+    found = offce.read_log(changes(), every="15min", **ROLES)
+    assert found.states[:, 0] == pytest.approx([19.7, 21.4, 21.4])
+    assert found.next_states[-1, 0] == pytest.approx(24.4)
+    assert [found.action_labels[action] for action in found.actions] == ["on", "on", "off"]
+    assert -found.rewards == pytest.approx([3 * 10 / 15, 3 * 12 / 15, 0])
+
+
+@pytest.mark.parametrize(
+    ("every", "cause"), [(None, "--every 15min"), ("15", "no unit"), ("soon", "no length"), ("1D", "no whole step")]
+)
+def test_a_step_that_cannot_be_used_is_named(every, cause):
+    with pytest.raises(offce.InputError, match=cause):
+        offce.read_log(changes(), every=every, **ROLES)
+
+
+def test_no_reading_is_held_over_an_outage():
+    log = noise(2400).assign(date=stamps(2400, "min"), action=np.linspace(0, 1, 2400)).drop(range(605, 900))
+    found = offce.read_log(log, every="10min")
+    assert (found.episodes, len(found)) == (2, 59 + 148)
+    assert found.actions[0, 0] == pytest.approx(4.5 / 2399)
+
+
+@pytest.mark.parametrize("read", ["before", "after"])
+def test_a_meter_is_doubted_until_the_user_says_when_it_was_read(read):
+    log = noise().assign(cost=noise().reward.abs() + 1).drop(columns="reward")
+    totals = 18_000 + log.cost.cumsum() - (log.cost if read == "before" else 0)
+    metered = log.assign(cost=totals - 18_000 * (log.index > 70))
+    assert "running total" in offce.read_log(metered).reading.doubts[0]
+    unknown = [70] if read == "before" else [0, 71]
+    assert_reads_as(metered, log.assign(cost=log.cost.mask(log.index.isin(unknown))), total=read)
+
+
+def test_a_meter_that_is_resampled_gives_what_each_step_used():
+    log = noise(600).assign(date=stamps(600, "min"), reward=np.arange(600.0) ** 2)
+    assert offce.read_log(log, every="1h", total="before").rewards[:2] == pytest.approx([60**2, 120**2 - 60**2])
+
+
+def test_a_reward_at_the_end_of_each_episode_is_no_running_total():
+    log = in_episodes(100)
+    assert not offce.read_log(log.assign(reward=log.terminated * log.reward.abs())).reading.doubts
+
+
+def test_a_storage_read_in_the_evening_is_doubted():
+    """The release is steady and follows the storage, so it says something of later changes as well."""
+    rng, storage, release, rows = np.random.default_rng(0), 500.0, 5.0, []
+    for inflow in rng.lognormal(1.4, 0.6, 3000):
+        release = 0.8 * release + 0.002 * storage + rng.normal(0, 0.5)
+        rows.append((storage, storage := storage + inflow - release + rng.normal(0, 0.5), inflow, release))
+    log = pd.DataFrame(rows, columns=["morning", "evening", "inflow", "action"]).assign(reward=rng.normal(size=3000))
+    assert "--row-state after" in offce.read_log(log, state="evening,inflow", ignore="morning").reading.doubts[0]
+    assert not offce.read_log(log, state="morning,inflow", ignore="evening").reading.doubts
