@@ -1,4 +1,4 @@
-"""From a user's log to the dataset that `fit` and `evaluate` work on: sampled, winsorised, and with its history."""
+"""From a user's log to the dataset that `fit` and `evaluate` work on: sampled, cleaned, and with its history."""
 
 from dataclasses import dataclass, replace
 
@@ -13,6 +13,7 @@ from offce.logs.log import Log
 from offce.model.dataset import Dataset, encode
 from offce.model.history import lags_of, steps_needed
 from offce.model.scaling import winsorised
+from offce.model.sensors import without_faults
 from offce.policies.for_log import numeric_columns
 from offce.policies.lags import Lags
 from offce.policies.policy import Policy
@@ -20,6 +21,7 @@ from offce.policies.rows import encoded
 from offce.task import Objective
 
 WILD = "Values far beyond the rest of their column were taken as its nearest other value: {}."
+FAULTS = "Readings that seem to be a sensor's faults were set aside: {}."
 SORTED = (
     "The rows are sorted by their content, so they were shuffled, as if their order told nothing of when they were "
     "made. If it does, give --time."
@@ -71,7 +73,10 @@ def prepare(log: Log, request: Request, method: Method, lags: Lags | None = None
     if kind != "table":
         if isinstance(request.start_states, str) and request.start_states == "first":  # a sample begins others
             request = replace(request, start_states=decoded(first_states(log), log.state_categories))
-        log, wild = winsorised(log.sample(effort.rows))
+        log, faults = without_faults(log.sample(effort.rows))
+        if faults:
+            notes += (FAULTS.format("; ".join(f"in {name}, {what}" for name, what in faults.items())),)
+        log, wild = winsorised(log)
         if wild:
             notes += (WILD.format(", ".join(f"{count:,} in {name}" for name, count in wild.items())),)
 

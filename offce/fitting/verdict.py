@@ -16,7 +16,10 @@ from offce.ope import thresholds
 from offce.ope.evidence import Evidence
 from offce.task import Objective
 
-ESTIMATED = "The log has no usable propensities, so they were estimated from its states and actions."
+ESTIMATED = (
+    "The log has no usable propensities, so they were estimated from its states and actions. That assumes that nothing "
+    "outside the state moved both the actions and the outcomes."
+)
 MISREAD = "The log may be misread, so there is no bound. {}"
 FEW_CLUSTERS = "The log has only {} clusters: too few to judge a policy by."
 NOT_OVERALL = "The policy gains from the logged states, but the log does not show that it gains {}."

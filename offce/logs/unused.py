@@ -19,6 +19,7 @@ from offce.logs.steps import Steps
 
 LEAST_SHARE = 0.01  # of what is left of the action's variance, and of an outcome's
 CHANCE, DESIGN_EFFECT = 1e-3, 1.5  # of so great a difference between groups; and how far they must widen the variance
+FEWEST_CLUSTERS = 3  # so few groups are better put in the state
 FEWEST_CELLS, SPARSEST = 16, 5  # of a grouped table: its rows, and the combinations that there could be for each
 WEIGHT = re.compile(r"(\w+ )?(count|counts|n|freq|frequency|[fpa]?weights?|wt|wgt)")
 
@@ -46,7 +47,8 @@ def doubts_of_confounders(steps: Steps, usable: Flags, spare: pd.DataFrame) -> I
         clustered = groups is not None and _are_clusters(groups, chosen, earned, steps, usable)
         if clustered or min(links) > LEAST_SHARE:
             flag = quote(name)
-            grouped = f"If each {name} was given its action as a whole, give --cluster {flag}. " if clustered else ""
+            many = clustered and spare[name].nunique() > FEWEST_CLUSTERS
+            grouped = f"If each {name} was given its action as a whole, give --cluster {flag}. " if many else ""
             yield (
                 f"{name} is not used, but goes with both the actions and their outcomes, so it may explain what "
                 f"seems their effect. {grouped}If it was known when the action was chosen, add it to --state. If it "
