@@ -101,9 +101,9 @@ def doubts_of_timing(sample: Sample) -> Iterator[str]:
         onward = explained(actions[rows], [states[rows + step] for step in steps], [*present, *later], sure=0).max()
         if back > BACKWARDS * onward:
             yield (
-                "Each action goes with the change from the row before, and hardly with any that follows. If a row holds the "
-                "state after its action, give --row-state after; if the rows run backwards in time, --newest-first; "
-                "and if neither, --row-state before."
+                "Each action goes with the change from the row before, and hardly with any that follows. If a row "
+                "holds the state after its action, give --row-state after; if the rows run backwards in time, "
+                "--newest-first; and if neither, --row-state before."
             )
 
 
