@@ -8,9 +8,9 @@ from offce.common.categories import NONE
 from offce.common.types import Flags, Floats
 from offce.logs.actions import Actions
 from offce.logs.variables import States
+from offce.tables.times import LONGEST_CARRY
 
 OFTEN, FEWEST_RUNS = 0.2, 5  # blanks are a habit, and no outage, in this share of the rows and so many stretches
-LONGEST_CARRY = 10  # times the usual stretch of blanks
 SENTINELS = {sign * (10**digits - 1) for sign in (1, -1) for digits in range(3, 10)}
 SENTINELS |= {-99, -99.9, -99.99, 999.9, -999.9, -999.25, 9999.9, -9999.9, 32767, -32767, -32768, 65535, 2**31 - 1}
 SENTINELS |= {-(2**31), 1e20, 1e30, -1e30}

@@ -2,18 +2,11 @@
 
 import numpy as np
 
-from offce.common.types import Flags, Floats
-from offce.tables.times import DAY, HOUR, Times
+from offce.common.types import Flags
+from offce.tables.times import DAY, HOUR, JITTER, Times, usual_step
 
-REGULAR_SHARE, JITTER = 0.6, 0.2  # times are regular if this share of the steps is this close to the median step
 GAP = 1.5  # times the median step
 CHANGE_MONTHS, FRIDAY = (3, 4, 9, 10, 11), 4
-
-
-def usual_step(steps: Floats) -> float:
-    """The median step, or 0 if the steps are irregular."""
-    usual = float(np.median(steps[:: 1 + len(steps) // 100_000])) if steps.size else 0.0
-    return usual if usual > 0 and np.mean(np.abs(steps - usual) <= JITTER * usual) >= REGULAR_SHARE else 0.0
 
 
 def without_clock_changes(time: Times, last: Flags, notes: list[str]) -> Times:

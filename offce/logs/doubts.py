@@ -40,7 +40,7 @@ def doubts_of(
     spare = table.frame[names[:MOST_CANDIDATES]]
     sample = guard.Sample.of(steps.states, steps.actions, steps.rewards, usable, steps.ends, spare)
 
-    losses = [] if options.missing_at_random else list(doubts_of_losses(steps, order.gaps))
+    losses = [] if options.missing_at_random else list(doubts_of_losses(steps, order.gaps, "time" in roles))
     doubts = [*losses, *_of_the_form(table, roles, options, sample, order)]
     if not options.ends and not roles.keys() & END_MARKS:
         doubts += doubts_of_jumps(steps.jumps[usable], steps.rewards[usable])

@@ -17,12 +17,13 @@ from offce.tables.table import Table
 COPIES, MOST_COPIED = 10, 200_000  # of a row with the mean weight; and fewer of them if the rows would exceed this
 
 
-def with_clusters(log: Log, column: pd.Series) -> Log:
+def with_clusters(log: Log, column: pd.Series, notes: list[str]) -> Log:
     """From the cells of the log's own rows."""
     refuse_rows(column, column.map(is_blank).to_numpy(bool), "give every row its cluster, or leave out --cluster")
     clusters, names = pd.factorize(column.astype("string").str.strip())
     if len(names) < 2:
         raise InputError(f"{column.name} is the same in every row, so it names no clusters; leave out --cluster")
+    notes.append(f"{column.name} names {len(names):,} clusters.")
     return replace(log, clusters=clusters.astype(np.int64))
 
 

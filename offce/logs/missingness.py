@@ -21,21 +21,22 @@ DOUBT = (
 CHARGE = "Charge what it costs to the step before it, or mark that step as terminated."
 
 
-def doubts_of_losses(steps: Steps, gaps: Flags) -> Iterator[str]:
-    """`gaps` are the rows that a gap in time follows."""
+def doubts_of_losses(steps: Steps, gaps: Flags, timed: bool) -> Iterator[str]:
+    """`gaps` are the rows that a gap in time follows. If the rows are `timed`, the last outcomes may be yet to come."""
     states, ends, going = steps.states.values, steps.ends, ~steps.terminated
     whole = ~np.isnan(states).any(axis=1) & ~np.isnan(steps.actions.values).any(axis=1)
     blank = np.isnan(steps.rewards)
+    pending = np.logical_and.accumulate(blank[::-1])[::-1] if timed else np.zeros_like(blank)
     if steps.states.following is None:
         unfollowed = ~ends & np.roll(~whole & ~steps.sights, -1)
     else:
         unfollowed = np.asarray(np.isnan(steps.states.following).any(axis=1))
 
     # An outage is one loss, however long it lasts.
-    at_risk = whole & ~np.roll(blank & ~ends, 1)
+    at_risk = whole & ~pending & ~np.roll(blank & ~ends, 1)
     for what, lost, fix in (
         ("The outcome is blank", blank, "Fill in those outcomes, or give --blanks none if a blank is 0."),
-        ("The record breaks off", going & (gaps | unfollowed), CHARGE),
+        ("The record breaks off", going & (_cut_early(gaps, ends) | unfollowed), CHARGE),
         ("Episodes are cut short", _cut_early(ends & going & ~gaps, ends), CHARGE),
     ):
         if (count := np.count_nonzero(lost & at_risk)) >= FEWEST_LOSSES and _follows_actions(steps, lost, at_risk):
@@ -43,7 +44,7 @@ def doubts_of_losses(steps: Steps, gaps: Flags) -> Iterator[str]:
 
 
 def _cut_early(cut: Flags, ends: Flags) -> Flags:
-    """Neither a time limit nor the log's end is a loss."""
+    """Neither a time limit, nor a closing time, nor the log's end is a loss."""
     rows = np.flatnonzero(ends)
     lengths, early = np.diff(rows, prepend=-1), np.zeros(len(ends), bool)
     early[rows[:-1]] = lengths[:-1] < lengths.max()

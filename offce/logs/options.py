@@ -50,9 +50,6 @@ class ReadOptions(FileOptions, _Columns):
     def verbatim(self) -> list[str]:
         return [name for name in (self.episode, self.cluster) if name]
 
-    def actions(self) -> list[str]:
-        return [name for names in self.action or [] for name in (names, *names.split(","))]
-
     @staticmethod
     def implied_by(gamma: float | None) -> dict[str, Any]:
         """With a discount of 0 nothing after a row counts, so no row needs a next state."""

@@ -11,13 +11,13 @@ import pandas as pd
 from offce.common.categories import key_of, loose_key, natural_order
 from offce.common.errors import InputError
 from offce.common.types import Flags, Floats, Ints
-from offce.logs.clock import gaps_in, usual_step, without_clock_changes
+from offce.logs.clock import gaps_in, without_clock_changes
 from offce.logs.options import ReadOptions
 from offce.logs.roles import Roles, ignored, unused
 from offce.tables.cells import flags, refuse_rows
 from offce.tables.nested import flattened
 from offce.tables.table import Table
-from offce.tables.times import Times, kind_of, times
+from offce.tables.times import Times, kind_of, times, usual_step
 
 # From rows' positions in some order, and each one's series: how well each row tells the next, from 0 to 1.
 Follows = Callable[[Ints, Ints], float]

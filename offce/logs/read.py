@@ -89,7 +89,7 @@ def log_of(table: Table, options: ReadOptions, offers: Sequence[Label] = ()) -> 
         table.notes.append(f"Rows with no propensity, for which it is estimated where needed: {lacking:,}.")
     doubts = doubts_of(table, roles, options, steps, usable, order, log)
     if "cluster" in roles:
-        log = with_clusters(log, table.frame[roles["cluster"][0]][usable])
+        log = with_clusters(log, table.frame[roles["cluster"][0]][usable], table.notes)
     if "weight" in roles:
         log = weighted(log, table, roles["weight"][0], usable, options.max_megabytes)
     table.notes += [f"{roles['cost'][0]} is a cost: the reward is minus it."] if "cost" in roles else []

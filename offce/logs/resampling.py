@@ -1,21 +1,23 @@
 """Readings at any times as steps of one length, for --every."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from offce.common.errors import InputError
 from offce.common.types import Floats, Ints
 from offce.logs.actions import read_actions
-from offce.logs.blanks import LONGEST_CARRY
-from offce.logs.clock import usual_step
+from offce.logs.clock import without_clock_changes
 from offce.logs.options import ReadOptions
 from offce.logs.roles import Roles, flag_of, unused
 from offce.tables.cells import numbers, refuse_rows
 from offce.tables.formats import CELL_BYTES, refuse_size
 from offce.tables.table import Table
-from offce.tables.times import Times, kind_of, times
+from offce.tables.times import LONGEST_CARRY, Times, kind_of, times, usual_step
 
 OF_STEPS = ("next_state", "propensity", "log_propensity", "terminated", "truncated", "done", "episode_starts")
+EPOCHS: dict[Any, float] = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}  # the units of Unix times
 LEAST_KNOWN = 0.5  # of a step, for a mean over it
 
 
@@ -30,7 +32,10 @@ def resample(table: Table, roles: Roles, options: ReadOptions) -> None:
     if role := next((role for role in OF_STEPS if role in roles), None):
         raise InputError(f"--every is for readings over time, not for steps with {flag_of(role)}; leave one out")
     time, frame = _time(table, roles, options), table.frame
-    length = _length(options.every, time)
+    length = _length(options.every, time, counted=frame[roles["time"][0]].dtype.kind in "iuf")
+    if options.blanks == "carry":
+        in_time, episodes = frame.iloc[np.argsort(time.values, kind="stable")], roles.get("episode", [])
+        frame = table.frame = frame.fillna((in_time.groupby(episodes) if episodes else in_time).ffill())
     refuse_size(CELL_BYTES * frame.shape[1] * np.ptp(time.values) / length, options.max_megabytes)
 
     declared = table.select(options.categorical or [], "--categorical")
@@ -60,8 +65,8 @@ def resample(table: Table, roles: Roles, options: ReadOptions) -> None:
     if table.frame.empty:
         raise InputError(f"the log holds no whole step of {options.every}; shorten --every")
     table.notes.append(
-        f"Resampled to {len(table.frame):,} steps of {options.every}. The state is as each began; the action and "
-        + ("the total are what held in it." if options.total else "the reward are means over it.")
+        f"Resampled to {len(table.frame):,} steps of {options.every}. The state is as each began, the action is what "
+        f"held in it, and the reward is {'the rise of the total' if options.total else 'the mean over it'}."
     )
 
 
@@ -81,12 +86,22 @@ def _time(table: Table, roles: Roles, options: ReadOptions) -> Times:
         roles["time"] = [kinds[kind] for kind in ("date", "clock") if kind in kinds]
     time = times([table.frame[name] for name in roles["time"]], table.decimal, options.dates)
     refuse_rows(table.frame[roles["time"][0]], np.isnan(time.values), "--every needs the time of each row")
-    return time
+    for unit, per_second in EPOCHS.items() if time.origin is None else ():
+        if (np.abs(np.log10(np.abs(time.values) / per_second + 1) - 9) < 0.6).all():  # from 1978 to 2096
+            origin = pd.to_datetime(time.values.min(), unit=unit, utc=True).round("ms")
+            return Times((time.values - time.values.min()) / per_second, origin)
+    episodes = table.frame[roles.get("episode", [])]
+    last = (episodes != episodes.shift(-1)).any(axis=1).to_numpy(bool, na_value=True)
+    return without_clock_changes(time, last, table.notes)
 
 
-def _length(every: str, time: Times) -> float:
-    """In the units of the times: seconds, unless those are plain numbers."""
+def _length(every: str, time: Times, counted: bool) -> float:
+    """In the units of the times: seconds, unless they are `counted` in a unit that the log does not name."""
     plain = every.replace(".", "", 1).isdecimal()
+    if not plain and counted and time.origin is None:
+        raise InputError(
+            f"the times are plain numbers, so --every {every} means nothing; give it as a number like them"
+        )
     if plain and time.origin is not None:
         raise InputError(f"--every {every} has no unit; write it like 15min, 1h or 1D")
     try:

@@ -11,8 +11,13 @@ def increments(totals: Floats, ends: Flags, read: str, notes: list[str]) -> Floa
     """What each step added to a total that was `read` before or after the row's action. It is NaN where unknown."""
     changes = np.where(ends[:-1], np.nan, np.diff(totals))
     if _only_grows(totals, ends) and (resets := np.diff(np.abs(totals)) < 0).any():
+        # A meter that dropped out comes back by as much as it fell.
+        moves = np.flatnonzero(np.nan_to_num(changes))
+        back = resets[moves[:-1]] & (np.abs(changes[moves[1:]]) >= np.abs(changes[moves[:-1]]))
+        for fall, rise in zip(moves[:-1][back], moves[1:][back], strict=True):
+            resets[fall : rise + 1] = True
         changes[resets] = np.nan
-        notes.append(f"Steps in which the running total starts again, so that their part is unknown: {resets.sum():,}.")
+        notes.append(f"Steps in which the running total starts again or drops out: {resets.sum():,}.")
     return np.append(changes, np.nan) if read == "before" else np.append(np.nan, changes)
 
 

@@ -56,6 +56,6 @@ def _stuck(readings: Floats) -> Flags:
     values, arrivals = np.unique(held, return_counts=True)
     if len(values) < FEWEST_VALUES:
         return np.zeros(len(readings), bool)
-    resting = np.isin(held, values[[0, -1, arrivals.argmax() if arrivals.max() > LONGER else 0]])
+    resting = np.isin(held, values[[0, -1, int(arrivals.argmax()) if arrivals.max() > LONGER else 0]])
     usual = max(np.quantile(lengths[~resting], 1 - TAIL, method="lower"), SHORTEST)
     return np.repeat(~resting & (lengths > LONGER * usual), lengths)

@@ -75,9 +75,16 @@ def _repeated(earlier: pd.DataFrame, later: pd.DataFrame) -> int:
         shared, head = earlier.iloc[start:], later[list(earlier)].iloc[: len(earlier) - start]
         if np.array_equal(_text(shared[:FEWEST_CHANGES]), _text(head[:FEWEST_CHANGES])):  # which is quicker than all
             cells = _text(shared)
-            if np.array_equal(cells, _text(head)) and (cells[1:] != cells[:-1]).any(axis=1).sum() >= FEWEST_CHANGES:
+            telling = (cells[1:] != cells[:-1]).any(axis=1).sum() >= FEWEST_CHANGES or _all_differ(earlier)
+            if telling and np.array_equal(cells, _text(head)):
                 return len(shared)
     return 0
+
+
+def _all_differ(frame: pd.DataFrame) -> bool:
+    """Whether a column, such as the time, tells its last rows apart, so that not even one would match by chance."""
+    last = frame.tail(5 * FEWEST_CHANGES)
+    return len(last) > FEWEST_CHANGES and any(len(set(column)) == len(last) for column in _text(last).T)
 
 
 def _text(frame: pd.DataFrame) -> np.ndarray:

@@ -29,6 +29,8 @@ class FileOptions(BaseModel):
         """Columns that only name things, so that in a text file 1.10 is not 1.1."""
         return []
 
-    def actions(self) -> list[str]:
-        """The columns that the user named as the action."""
-        return []
+    def named(self, role: str) -> list[str]:
+        """What the user gave for a role: each name whole, and then its parts between commas."""
+        given = getattr(self, role, None) or []
+        names = [given] if isinstance(given, str) else given
+        return [*names, *(part.strip() for name in names if "," in name for part in name.split(","))]

@@ -124,7 +124,7 @@ def _table(content: Content, options: FileOptions, unzip: bool) -> Table:
     elif content[:8].startswith(b"\x89HDF"):
         frame = arrays.read_hdf5(bytes(content), options.max_megabytes, notes)
     elif statistical.STATA.match(content):
-        frame = statistical.read_stata(bytes(content), notes)
+        frame = statistical.read_stata(bytes(content), options, notes)
     elif statistical.SAS.match(content):
         frame = statistical.read_sas(bytes(content), options.encoding, options.max_megabytes)
     elif re.match(rb"\x80[\x02-\x05]", content):

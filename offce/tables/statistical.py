@@ -7,8 +7,10 @@ from typing import Any
 
 import pandas as pd
 
+from offce.common.categories import key_of
 from offce.common.errors import InputError
 from offce.tables.formats import CELL_BYTES, refuse_size
+from offce.tables.options import FileOptions
 from offce.tables.table import refuse_width
 
 STATA = re.compile(rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01\x00")
@@ -16,8 +18,8 @@ SAS = re.compile(rb"\x00{12}\xc2\xea\x81\x60|HEADER RECORD\*{7}LIB")
 TRANSPORT_ZERO = 16.0**-65  # what pandas makes of a 0 in a transport file
 
 
-def read_stata(content: bytes, notes: list[str]) -> pd.DataFrame:
-    """A column's value labels stand for its numbers only if each of them has one."""
+def read_stata(content: bytes, options: FileOptions, notes: list[str]) -> pd.DataFrame:
+    """A column's value labels stand for its numbers only if each of them has one, and it is no reward."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of text that is not UTF-8, which is then read as Latin-1
         frame = pd.read_stata(io.BytesIO(content), convert_categoricals=False)
@@ -27,7 +29,10 @@ def read_stata(content: bytes, notes: list[str]) -> pd.DataFrame:
         except ValueError:
             notes.append("The value labels were not used, since two numbers share one.")
             return frame
+    rewards = [*map(key_of, options.named("reward") + options.named("cost") or ["reward", "cost"])]
     for name, column in labelled.select_dtypes("category").items():
+        if key_of(str(name)) in rewards:
+            continue
         if all(isinstance(label, str) for label in column.cat.categories):
             frame[name] = column.astype("string")
         elif words := [label for label in column.cat.categories if isinstance(label, str)]:

@@ -1,66 +1,90 @@
 """A historian's export, with a row for each tag and time, as a table with a column for each tag."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
 from offce.common.categories import loose_key
 from offce.common.errors import InputError
-from offce.common.types import Flags, Ints
+from offce.common.types import Flags, Floats, Ints
 from offce.tables.cells import refuse_rows
 from offce.tables.formats import CELL_BYTES, refuse_size
 from offce.tables.options import FileOptions
 from offce.tables.table import Table, refuse_width
-from offce.tables.times import kind_of, times
+from offce.tables.times import LONGEST_CARRY, kind_of, times, usual_step
 
-TAGS = ("tag", "tagname", "tagid", "entityid", "point", "pointname", "sensor", "signal", "variable", "metric", "name")
-VALUES = ("value", "val", "reading", "state")
-TIMES = ("timestamp", "time", "datetime", "date", "t")
-QUALITIES = ("quality", "opcquality", "status", "good", "questionable")
+TAGS = ("tag", "tagname", "tagpath", "entityid", "point", "sensor", "signal", "variable", "varname", "field", "name")
+VALUES = ("value", "val", "varvalue", "reading", "state")
+TIMES = ("timestamp", "time", "datetime", "tstamp", "date", "t")
+QUALITY = re.compile(r".*(quality|status|statuscode|good|questionable)")
 ASIDES = ("unit", "units", "uom", "description", "file", "substituted", "annotated")
-OPC_GOOD = 0xC0  # the top two bits of a quality in OPC DA; OPC UA has 0 in its own top two
+NO_READING = r"(?i)unavailable|unknown|i/o timeout|bad( input)?|comm fail|pt created|scan off|no data|not connect"
+OPC_GOOD = 0xC0  # the top two bits of a quality in OPC DA
+FEWEST_BEATS = 10
 TIME = "timestamp"
 
 
 def by_tag(table: Table, options: FileOptions) -> Table:
-    """Each reading holds until its tag's next, since historians log only changes. Any other table comes back as it is.
-
-    A table is taken for such an export if the user names its tags, or if it has no column that one would lack.
-    """
-    tag, value = _column(table, options.tag, "--tag", TAGS), _column(table, options.tag_value, "--tag-value", VALUES)
-    series = table.select(options.verbatim(), "--episode") if tag else []
-    others = [name for name in table.names if name not in (tag, value, *series)]
-    dated = [name for name in others if _key(name) in TIMES or kind_of(table.frame[name])] if tag and value else []
-    if not options.tag and not options.tag_value:
-        plain = all(name in dated or _key(name) in QUALITIES + ASIDES for name in others)
-        if not (dated and plain) or any(table.find(name, loosely=True) for name in options.actions()):
-            return table
-    if not (tag and value and dated):
-        raise InputError("a log with a row for each tag needs the columns --tag and --tag-value, and one of times")
-
-    frame, notes = table.frame, table.notes
-    kinds = [kind_of(frame[name]) for name in dated[:2]]
-    stamps = dated[:2] if set(kinds) == {"date", "clock"} else dated[:1]
+    """Each reading holds until its tag's next, since historians log only changes. Other tables come back as is."""
+    if not (columns := _columns(table, options)):
+        return table
+    (tag, value, *stamps), frame, notes = columns, table.frame, table.notes
+    series = table.select(options.verbatim(), "--episode")
     time = times([frame[name] for name in stamps], table.decimal, options.dates)
     refuse_rows(frame[stamps[0]], np.isnan(time.values), "give each reading its time")
     refuse_rows(frame[tag], frame[tag].isna().to_numpy(), "give each reading its tag")
-    cells = frame[value]
-    for name in (name for name in others if _key(name) in QUALITIES):
-        if (bad := _is_bad(frame[name], _key(name))).any():
-            notes.append(f"Readings that {name} marks as not good, and that count as missing: {bad.sum():,}.")
-            cells = cells.mask(bad)
 
-    keys = frame[series].assign(**{TIME: time.dates(time.values) if time.origin is not None else time.values})
+    others = [name for name in table.names if name not in (*columns, *series)]
+    qualities = [name for name in others if QUALITY.fullmatch(_key(name)) and name not in options.named("ignore")]
+    cells = _good_readings(frame[value], frame[qualities], notes)
+    if passed_over := [name for name in others if name not in qualities]:
+        notes.append(f"Columns of the export that were passed over: {', '.join(passed_over)[:200]}.")
+
+    time_name = next(iter(options.named("time")), TIME)
+    keys = frame[series].assign(**{time_name: time.values if time.origin is None else time.dates(time.values)})
     moments = keys.groupby(list(keys), dropna=False).ngroup().to_numpy()
-    wide = keys.iloc[np.unique(moments, return_index=True)[1]].reset_index(drop=True)
-    tags = frame[tag].astype("string").str.strip()
+    firsts = np.unique(moments, return_index=True)[1]
+    wide, tags = keys.iloc[firsts].reset_index(drop=True), frame[tag].astype("string").str.strip()
     refuse_width(tags.nunique())
     refuse_size(CELL_BYTES * len(wide) * tags.nunique(), options.max_megabytes)
     owners = wide.groupby(series, dropna=False).ngroup().to_numpy() if series else np.zeros(len(wide), int)
-    columns = [
-        _held(cells.iloc[rows], moments[rows], owners, name) for name, rows in tags.groupby(tags).indices.items()
+    held = [
+        _held(cells.iloc[rows].rename(str(name)), moments[rows], owners, time.values[firsts], notes)
+        for name, rows in tags.groupby(tags).indices.items()
     ]
     notes.append(f"Read in long form: each {tag} is a column, whose {value} holds until its next.")
-    return Table(pd.concat([wide, *columns], axis=1), notes, table.decimal, {"tags": [tag]})
+    return Table(pd.concat([wide, *held], axis=1), notes, table.decimal, {"tags": [tag]})
+
+
+def _columns(table: Table, options: FileOptions) -> list[str]:
+    """Those of the tags, the values and the times; or none, if this is no such export.
+
+    It is one if the user says so, or names an action that is a tag, or if it has no column that one would lack.
+    """
+    given, actions = bool(options.tag or options.tag_value), options.named("action")
+    if not given and any(table.find(name, loosely=True) for name in actions):
+        return []
+    tag, value = _column(table, options.tag, "--tag", TAGS), _column(table, options.tag_value, "--tag-value", VALUES)
+    if actions and not options.tag:
+        words = (name for name in table.names if isinstance(table.frame[name].dtype, pd.StringDtype))
+        holder = next((name for name in words if table.frame[name].isin(actions).any()), None)
+        tag, given = holder or tag, given or bool(holder)
+    if not given and not (tag and value):
+        return []
+
+    others = [name for name in table.names if name not in (tag, value, *options.verbatim())]
+    dated = [name for name in others if _key(name) in TIMES] + [name for name in others if kind_of(table.frame[name])]
+    dated = list(dict.fromkeys(dated))
+    plain = all(name in dated or _key(name) in ASIDES or QUALITY.fullmatch(_key(name)) for name in others)
+    if not given and not (dated and plain):
+        return []
+    stamps = dated[:2] if {kind_of(table.frame[name]) for name in dated[:2]} == {"date", "clock"} else dated[:1]
+    stamps = table.select(options.named("time")[:1], "--time") or stamps
+    if not (tag and value and stamps):
+        flag = "--tag" if not tag else "--tag-value" if not value else "--time"
+        raise InputError(f"the log seems to have a row for each tag and time; name one more of its columns, as {flag}")
+    return [tag, value, *stamps]
 
 
 def _key(name: str) -> str:
@@ -74,30 +98,51 @@ def _column(table: Table, given: str | None, flag: str, usual: tuple[str, ...]) 
     return next((by_key[key] for key in usual if key in by_key), None)
 
 
+def _good_readings(cells: pd.Series, qualities: pd.DataFrame, notes: list[str]) -> pd.Series:
+    for name, column in qualities.items():
+        if (bad := _is_bad(column, _key(str(name)))).any():
+            notes.append(f"Readings that {name} marks as not good, and that count as missing: {bad.sum():,}.")
+            cells = cells.mask(bad)
+    codes, words = pd.factorize(cells) if cells.dtype.kind == "O" else ([], [])
+    if (faults := pd.Series(words, dtype=object).astype("string").str.strip().str.fullmatch(NO_READING)).any():
+        bad = np.append(faults.to_numpy(bool), False)[codes]
+        notes.append(f"Readings such as {cells[bad].iloc[0]!r}, which count as missing: {bad.sum():,}.")
+        cells = cells.mask(bad)
+    return cells
+
+
 def _is_bad(column: pd.Series, key: str) -> Flags:
-    """By a word, by true or false, or by an OPC code. An empty cell says nothing against a reading."""
+    """By a word, by true or false, or by a code: OPC's, or else the commonest. An empty cell says nothing."""
     text = column.astype("string").str.strip().str.lower().dropna()
-    numbers = pd.to_numeric(text, errors="coerce")
-    if key in ("good", "questionable") or text.isin(["true", "false"]).all():
-        good = text.isin(["true", "1", "1.0", "yes"]) != (key == "questionable")
+    numbers, doubting = pd.to_numeric(text, errors="coerce"), key.endswith("questionable")
+    if doubting or key.endswith("good") or text.isin(["true", "false"]).all():
+        good = text.isin(["true", "1", "1.0", "yes"]) != doubting
     elif numbers.notna().all():
-        codes = numbers.to_numpy(np.float64).clip(0, 2**32).astype(np.int64)
-        opc = codes & OPC_GOOD == OPC_GOOD
-        good = pd.Series(opc if opc.any() else codes == np.bincount(codes.clip(max=256)).argmax(), text.index)
+        opc = numbers.between(OPC_GOOD, 255)
+        good = opc if opc.any() else numbers == numbers.mode().iloc[0]
     else:
         good = text.str.match(r"good|ok|valid|normal")
         if not good.any():
-            refuse_rows(column, column.notna().to_numpy(), "write good qualities as Good, or rename the column")
+            refuse_rows(column, column.notna().to_numpy(), "write good qualities as Good, or --ignore the column")
     return ~good.reindex(column.index, fill_value=True).to_numpy(bool)
 
 
-def _held(cells: pd.Series, moments: Ints, owners: Ints, name: object) -> pd.Series:
-    """One tag's reading at each moment. `owners` says which series a moment is of."""
+def _held(cells: pd.Series, moments: Ints, owners: Ints, clock: Floats, notes: list[str]) -> pd.Series:
+    """One tag's reading at each moment. `owners` says which series a moment is of, and `clock` when it is."""
     pairs = pd.DataFrame({"moment": moments, "cell": cells.astype("string").to_numpy()})
     clashes = pairs.duplicated("moment") & ~pairs.duplicated()
-    fix = f"{name} has another reading at that time; remove one, write the times in UTC, or give --episode"
+    fix = "it has another reading at that time; remove one, write the times in UTC, or give --episode"
     refuse_rows(cells, clashes.to_numpy(), fix)
     order = np.argsort(moments, kind="stable")
     latest = np.searchsorted(moments[order], np.arange(len(owners)), side="right") - 1
-    known = (latest >= 0) & (owners[moments[order][latest]] == owners)
-    return cells.iloc[order[latest]].reset_index(drop=True).where(known).rename(str(name))
+    source = moments[order][latest]
+    known = (latest >= 0) & (owners[source] == owners)
+
+    # A tag that repeats itself, or never rests, is polled and not logged on change. Its silence is a failure.
+    waits, text = np.diff(clock[moments[order]]), pairs.cell.iloc[order].to_numpy(object, na_value="")
+    beat = usual_step(waits[waits > 0]) if len(waits) >= FEWEST_BEATS else 0.0
+    polled = beat and ((text[1:] == text[:-1]).any() or len(set(text)) > len(text) / 2)
+    if polled and (stale := known & (clock - clock[source] > LONGEST_CARRY * beat)).any():
+        notes.append(f"Times at which {cells.name} has long been silent, and counts as missing: {stale.sum():,}.")
+        known &= ~stale
+    return cells.iloc[order[latest]].reset_index(drop=True).where(known)

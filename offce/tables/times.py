@@ -13,6 +13,8 @@ from offce.common.types import Floats
 from offce.tables.cells import MISSING, numbers, parse_numbers, refuse_rows
 
 HOUR, DAY = 3600, 86_400
+REGULAR_SHARE, JITTER = 0.6, 0.2  # times are regular if this share of the steps is this close to the median step
+LONGEST_CARRY = 10  # a reading holds for at most so many times the usual wait for the next
 CLOCKS = ("%H:%M", "%H:%M:%S", "%H:%M:%S.%f", "%I:%M %p", "%I:%M:%S %p", "%I %p")
 DAYS = [f"%d{sign}%m{sign}{year}" for sign in "/.-" for year in ("%Y", "%y")]
 DAYS += [form.replace("%d", "#").replace("%m", "%d").replace("#", "%m") for form in DAYS if "." not in form]
@@ -40,6 +42,12 @@ class Times(NamedTuple):
 
     def dates(self, seconds: Floats) -> pd.DatetimeIndex:
         return pd.DatetimeIndex(self.origin + pd.to_timedelta(seconds, unit="s"))
+
+
+def usual_step(steps: Floats) -> float:
+    """The median step, or 0 if the steps are irregular."""
+    usual = float(np.median(steps[:: 1 + len(steps) // 100_000])) if steps.size else 0.0
+    return usual if usual > 0 and np.mean(np.abs(steps - usual) <= JITTER * usual) >= REGULAR_SHARE else 0.0
 
 
 def kind_of(column: pd.Series) -> str | None:

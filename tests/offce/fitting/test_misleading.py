@@ -55,6 +55,16 @@ def test_outages_that_owe_nothing_to_a_held_action_are_seldom_doubted():
     assert sum(map(doubted, range(40))) <= 1
 
 
+def test_neither_a_closing_time_nor_outcomes_yet_to_come_are_losses():
+    log = plant()[0].assign(date=pd.date_range("2024-05-01", periods=3000, freq="h"))
+    hour, late = log.date.dt.hour, log.index >= 2800
+    assert not offce.read_log(
+        log.assign(action=log.action.mask(hour == 17, "idle"))[hour.between(8, 17)]
+    ).reading.doubts
+    rolled_out = log.assign(action=log.action.mask(late, "boost"), reward=log.reward.mask(late))
+    assert not offce.read_log(rolled_out, one_step=True).reading.doubts
+
+
 def training(rows=1500):
     """It adds 1,500, but went mostly to those who earned little."""
     rng = np.random.default_rng(0)

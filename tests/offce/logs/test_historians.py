@@ -38,7 +38,8 @@ def test_a_table_whose_action_is_called_name_is_no_export():
     [
         ("quality", "Good", "Bad - comm failure"),
         ("Quality", 192, 24),
-        ("status", 0, 2**31),
+        ("StatusCode", 0, -246),
+        ("IsGood", True, False),
         ("Questionable", False, True),
     ],
 )
@@ -111,3 +112,53 @@ def test_a_storage_read_in_the_evening_is_doubted():
     log = pd.DataFrame(rows, columns=["morning", "evening", "inflow", "action"]).assign(reward=rng.normal(size=3000))
     assert "--row-state after" in offce.read_log(log, state="evening,inflow", ignore="morning").reading.doubts[0]
     assert not offce.read_log(log, state="morning,inflow", ignore="evening").reading.doubts
+
+
+def polled(rows=240):
+    log = noise(rows).drop(columns="state_1").set_axis(["room", "power", "heater"], axis=1)
+    return log.assign(time=pd.date_range("2024-03-30", periods=rows, freq="15min", tz="UTC"))
+
+
+def assert_resamples_as_polled(source, **options):
+    found = offce.read_log(source, every="15min", **ROLES, **options)
+    assert found.states[:, 0].tolist() == polled().room[:238].tolist()
+    assert found.rewards == pytest.approx(-polled().power[:238])
+    return found
+
+
+@pytest.mark.parametrize("unit", ["s", "ms", "ns"])
+def test_unix_times_have_their_own_unit_and_other_numbers_have_none(unit):
+    assert_resamples_as_polled(polled().assign(time=polled().time.dt.as_unit(unit).astype("int64")))
+    with pytest.raises(offce.InputError, match="plain numbers"):
+        offce.read_log(polled().assign(time=15 * np.arange(240)), every="15min", **ROLES)
+
+
+@pytest.mark.parametrize("days", [0, 210])
+def test_a_change_of_the_clocks_makes_and_loses_no_step(days):
+    local = (polled().time + pd.Timedelta(days=days)).dt.tz_convert("Europe/Berlin").dt.tz_localize(None)
+    assert_resamples_as_polled(polled().assign(time=local))
+
+
+def test_an_export_is_known_by_the_action_among_its_tags(saved):
+    rows = polled().rename(columns={"time": "_time"}).melt("_time", var_name="_what", value_name="_value")
+    rows.insert(0, "_start", "2024-01-01T00:00:00Z")
+    for options in ({}, {"time": "_time"}):
+        assert "passed over: _start, host." in said(assert_resamples_as_polled(saved(rows.assign(host="a")), **options))
+
+
+def test_a_file_for_each_sensor_is_joined_by_carrying(saved):
+    files = [saved(polled()[["time", name]], f"{name}.csv") for name in ROLES.values()]
+    assert_resamples_as_polled(files, blanks="carry")
+
+
+def test_a_polled_tag_that_falls_silent_or_unavailable_is_missing(saved):
+    rows = polled().melt("time", var_name="tag").drop(range(101, 240))
+    rows.loc[500, "value"] = "unavailable"
+    found = offce.read_log(saved(rows), **ROLES)
+    assert (len(found), found.action_labels) == (109, ("open", "shut"))
+
+
+def test_a_meter_that_drops_out_costs_nothing_when_it_comes_back():
+    log = noise().assign(reward=1000.0 + np.arange(120))
+    log.loc[[50, 51], "reward"] = 0.0
+    assert offce.read_log(log, total="before").rewards.tolist() == [1] * 116

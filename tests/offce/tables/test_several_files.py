@@ -75,7 +75,9 @@ def test_rllibs_packed_episodes_name_the_setting(tmp_path):
         offce.read_log(tmp_path)
 
 
-@pytest.mark.parametrize("cuts", [[(0, 40), (0, 85), (0, 120)], [(0, 70), (50, 120)], [(0, 120), (0, 120)]])
+@pytest.mark.parametrize(
+    "cuts", [[(0, 40), (0, 85), (0, 120)], [(0, 70), (50, 120)], [(0, 70), (69, 120)], [(0, 120), (0, 120)]]
+)
 def test_what_a_file_repeats_of_the_one_before_is_passed_over(saved, tmp_path, cuts):
     for number, (start, stop) in enumerate(cuts):
         saved(in_episodes()[start:stop], f"out/run-000001-0000{number}.csv")

@@ -11,9 +11,9 @@ from made_logs import assert_reads_as, noise, said
 
 @pytest.mark.parametrize("version", [114, 117, 118])
 def test_statas_labels_stand_for_numbers_only_if_all_have_one(tmp_path, version):
-    log = noise().assign(state_1=np.arange(120) % 100)
+    log = noise().assign(state_1=np.arange(120) % 100, reward=np.arange(120) % 2)
     coded = log.assign(action=(log.action == "shut").astype("int8"))
-    labels = {"action": {0: "open", 1: "shut"}, "state_1": {99: "refused"}}
+    labels = {"action": {0: "open", 1: "shut"}, "state_1": {99: "refused"}, "reward": {0: "died", 1: "lived"}}
     coded.to_stata(tmp_path / "log", write_index=False, version=version, value_labels=labels)
     found = assert_reads_as(tmp_path / "log", log)
     assert found.action_labels == ("open", "shut")
