@@ -21,10 +21,9 @@ from offce.logs.folds import horizon_of
 from offce.ope import thresholds
 from offce.ope.estimands import has_whole_episodes
 from offce.problems.field import OperatedField
-from offce.problems.field.problem import Name
 from offce.problems.pitfalls import Pitfall
 
-SEED, NOTICEABLE = 400, 0.05
+NOTICEABLE = 0.05
 OFF = {
     "CLAIM_DOUBT": 0.0,
     "DISAGREEMENT_DOUBT": 0.0,
@@ -41,7 +40,7 @@ OFF = {
     "CAUTION": 0.0,
     "WORTH_PROOF": np.inf,
 }
-PRIORS = "CLAIM_DOUBT", "DISAGREEMENT_DOUBT", "NOISE_DOUBT"
+CLAIM, DISAGREEMENT, NOISE, ROWS = "CLAIM_DOUBT", "DISAGREEMENT_DOUBT", "NOISE_DOUBT", "DRIFT_ROWS"
 
 
 @dataclass(frozen=True)
@@ -51,13 +50,14 @@ class Case:
     name: str
     problem: OperatedField | Pitfall
     rows: int
+    seed: int
     rescored: tuple[str, ...] = ()
     wrong_dynamics: bool = False
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """Of the first fold's candidates: the share that the decision wins, and how many of their bounds fail."""
+    """Of the folds' candidates: the share that the decision wins, and how many of their bounds fail."""
 
     decision: str
     share: float
@@ -73,41 +73,47 @@ class Outcome:
 
 
 def cases() -> Iterator[Case]:
-    system: Name
-    for system in ("heating", "maintenance", "warehouse", "offers", "pipeline"):
-        yield Case(f"expert {system}", OperatedField(system, "expert"), 6000, PRIORS)
-    for system in ("heating", "ward"):
-        yield Case(f"retuned {system}", OperatedField(system, "retuned"), 6000)
-    for system in ("heating", "pipeline"):
-        yield Case(f"wrong {system}", OperatedField(system), 6000, PRIORS, wrong_dynamics=True)
-    for system in ("battery", "warehouse", "reactor", "pipeline"):
-        yield Case(f"short {system}", OperatedField(system), 1000, PRIORS)
-    for system in ("heating", "battery", "maintenance"):
-        yield Case(f"very short {system}", OperatedField(system), 700)
-    for kind in ("drift", "slow_state"):
-        yield Case(f"pitfall {kind}", Pitfall(kind), 1500, ("DRIFT_ROWS",))
-    yield Case("pitfall thresholds", Pitfall("thresholds", amounts=True), 6000)
-    yield Case("pitfall heavy_tails", Pitfall("heavy_tails"), 300)
+    """Logs of the kinds that the thresholds are for. They show what can happen without one, and not how often."""
+    priors = CLAIM, DISAGREEMENT, NOISE
+    yield Case("expert maintenance", OperatedField("maintenance", "expert"), 6000, 400)
+    yield Case("expert offers", OperatedField("offers", "expert"), 6000, 400, priors)
+    yield Case("expert pipeline", OperatedField("pipeline", "expert"), 6000, 400, priors)
+    yield Case("expert ward", OperatedField("ward", "expert"), 6000, 400)
+    yield Case("short expert pipeline", OperatedField("pipeline", "expert"), 1500, 1)
+    yield Case("short expert warehouse", OperatedField("warehouse", "expert"), 1500, 1)
+    yield Case("retuned heating", OperatedField("heating", "retuned"), 12_000, 6)
+    yield Case("retuned reactor", OperatedField("reactor", "retuned"), 12_000, 1)
+    yield Case("wrong heating", OperatedField("heating"), 6000, 400, priors, wrong_dynamics=True)
+    yield Case("wrong pipeline", OperatedField("pipeline"), 6000, 400, priors, wrong_dynamics=True)
+    yield Case("short battery", OperatedField("battery"), 1000, 3, priors)
+    yield Case("short pipeline", OperatedField("pipeline"), 1000, 2, priors)
+    yield Case("short warehouse", OperatedField("warehouse"), 1000, 2)
+    yield Case("far-sighted pipeline", OperatedField("pipeline", gamma=0.999), 3000, 1)
+    yield Case("drift", Pitfall("drift", amounts=True), 700, 1, (ROWS,))
+    yield Case("slow state", Pitfall("slow_state", amounts=True), 1500, 1, (ROWS,))
+    yield Case("fixed rule", Pitfall("thresholds", amounts=True), 6000, 400)
 
 
 def outcomes(case: Case) -> dict[str, Outcome]:
     """By the threshold that is off, and under "" with all of them on. The folds learn only once."""
-    problem, rng = case.problem, np.random.default_rng(SEED)
-    log = problem.record(case.rows, rng)
+    problem = case.problem
+    log = problem.record(case.rows, np.random.default_rng(case.seed))
     gamma = problem.task_for(log).gamma
     prepared = prepare(log, Request(gamma, "identity", "visited", "auto", "auto"), Method())
     setup, plan = plan_fit(prepared)
     setup = with_wrong_dynamics(setup) if case.wrong_dynamics else setup
-    learnt = learn_folds(setup, plan.sources, rng, Progress())
+    learnt = learn_folds(setup, plan.sources, np.random.default_rng(1), Progress())
 
     unit, shares = 1.0, np.zeros(len(learnt[0].candidates))  # in a pitfall, no action has any effect
     if isinstance(problem, OperatedField):
-        truths = [problem.truth(prepared.for_users(each.policy)).objective for each in learnt[0].candidates]
-        shares = (np.array(truths) - problem.behaviour_truth.objective) / problem.possible_gain
+        truths = [
+            [problem.truth(prepared.for_users(each.policy)).objective for each in own.candidates] for own in learnt
+        ]
+        shares = (np.mean(truths, axis=0) - problem.behaviour_truth.objective) / problem.possible_gain
         unit = problem.possible_gain * (1 if has_whole_episodes(log, gamma) else horizon_of(log, gamma))
 
     def scored() -> CrossFit:
-        return score_folds(setup, learnt, np.random.default_rng(SEED), Progress())
+        return score_folds(setup, learnt, np.random.default_rng(2), Progress())
 
     usual = scored()
     found = {"": _outcome(usual, prepared.history, shares, unit)}
@@ -127,7 +133,7 @@ def _outcome(found: CrossFit, history: int, shares: Floats, unit: float) -> Outc
 
 def beyond_the_log() -> Iterator[str]:
     """For `evaluate`. Each rule is the right one, but that it takes an unknown action in a fifth of the states."""
-    rng = np.random.default_rng(SEED)
+    rng = np.random.default_rng(0)
     state, amount = rng.integers(5, size=3000), rng.uniform(-1, 1, 3000)
     for name, action, known, unknown in (("table", np.sign(amount), 1, 9), ("continuous", amount, 0.9, 3.0)):
         log = {"state": state, "action": action, "reward": action + rng.normal(size=3000)}
