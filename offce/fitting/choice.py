@@ -77,15 +77,17 @@ def standing_of(found: CrossFit, confidence: float, history: int = 0, doubts: tu
     promising &= figures["excess_leverage"] <= thresholds.MOST_LEVERAGE
     if _drifts(found):
         promising &= lower > drift
-    if found.exploration.nearly_deterministic:
-        promising &= (lower > 0) & (not found.exploration.fixed)
+    clear = lower > 0
     if found.plain:
+        overall = headline.bootstrap.lower(confidence) > 0
         improved = improved & (headline.gains > 0)
-        proven = improved & (headline.bootstrap.lower(confidence) > 0)
+        proven, clear = improved & overall, clear & overall
         promising &= headline.bootstrap.upper(confidence) >= 0
-    return Standing(
-        faults, improved, proven, np.where(promising | improved, merit, -np.inf), choice.bootstrap.upper(confidence)
-    )
+    if found.exploration.nearly_deterministic:
+        promising = proven | (promising & clear & (not found.exploration.fixed))
+    else:
+        promising |= improved
+    return Standing(faults, improved, proven, np.where(promising, merit, -np.inf), choice.bootstrap.upper(confidence))
 
 
 def chosen(found: CrossFit, standing: Standing) -> int:

@@ -71,6 +71,7 @@ def test_drift_bars_the_bound_of_every_candidate_and_a_trial_unless_the_gain_far
 def test_a_nearly_deterministic_log_needs_a_clear_gain_and_models_that_agree():
     assert outcome(evidence([1], [1]), exploration=EXPERT) == (0, "keep")
     assert outcome(evidence([4], [1]), exploration=EXPERT) == (1, "deploy")
+    assert outcome(evidence([4], [1]), evidence([1], [1]), exploration=EXPERT) == (0, "keep")
     assert outcome(evidence([4], [1], state_disagreement=0.5), exploration=EXPERT) == (0, "keep")
     assert outcome(evidence([4], [1]), exploration=Exploration(0.1, 0.01)) == (0, "keep")
 
