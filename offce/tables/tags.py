@@ -45,7 +45,7 @@ def by_tag(table: Table, options: FileOptions) -> Table:
     keys = frame[series].assign(**{time_name: time.values if time.origin is None else time.dates(time.values)})
     moments = keys.groupby(list(keys), dropna=False).ngroup().to_numpy()
     firsts = np.unique(moments, return_index=True)[1]
-    wide, tags = keys.iloc[firsts].reset_index(drop=True), frame[tag].astype("string").str.strip()
+    wide, tags = keys.iloc[firsts].reset_index(drop=True), _spelt_alike(frame[tag])
     refuse_width(tags.nunique())
     refuse_size(CELL_BYTES * len(wide) * tags.nunique(), options.max_megabytes)
     owners = wide.groupby(series, dropna=False).ngroup().to_numpy() if series else np.zeros(len(wide), int)
@@ -96,6 +96,13 @@ def _column(table: Table, given: str | None, flag: str, usual: tuple[str, ...]) 
         return table.select([given], flag)[0]
     by_key = {_key(name): name for name in table.names}
     return next((by_key[key] for key in usual if key in by_key), None)
+
+
+def _spelt_alike(column: pd.Series) -> pd.Series:
+    """Tags that differ only in the case or the width of their letters are one, as columns' names would be."""
+    codes, words = pd.factorize(column.astype("string"))
+    names = pd.Series(words).str.strip()
+    return names.groupby(names.str.normalize("NFKC").str.casefold()).transform("first")[codes].reset_index(drop=True)
 
 
 def _good_readings(cells: pd.Series, qualities: pd.DataFrame, notes: list[str]) -> pd.Series:

@@ -162,3 +162,9 @@ def test_a_meter_that_drops_out_costs_nothing_when_it_comes_back():
     log = noise().assign(reward=1000.0 + np.arange(120))
     log.loc[[50, 51], "reward"] = 0.0
     assert offce.read_log(log, total="before").rewards.tolist() == [1] * 116
+
+
+def test_a_tag_in_other_letters_is_the_same_tag():
+    rows = long_form()
+    rows.loc[[5, 6], "tag"] = ["STATE_0", "\uff53tate_0"]
+    assert_reads_as(rows, noise())
