@@ -6,7 +6,7 @@ from unittest.mock import patch
 
 import numpy as np
 
-import offce
+from benchmarks import thresholds_in_evaluate
 from benchmarks.timing import print_table
 from offce.baselines.wrong_dynamics import with_wrong_dynamics
 from offce.common.progress import Progress
@@ -31,6 +31,7 @@ OFF = {
     "FEWEST_HORIZONS": 0,
     "FEWEST_MATCHING": 0,
     "MOST_LEVERAGE": np.inf,
+    "MOST_BEYOND": np.inf,
     "NEARLY_DETERMINISTIC": 0.0,
     "FIXED_RULE": 0.0,
     "MOST_DISAGREEMENT": np.inf,
@@ -131,27 +132,12 @@ def _outcome(found: CrossFit, history: int, shares: Floats, unit: float) -> Outc
     return Outcome(decision, 0.0 if decision == "keep" else float(shares[place]), int(failed.sum()))
 
 
-def beyond_the_log() -> Iterator[str]:
-    """For `evaluate`. Each rule is the right one, but that it takes an unknown action in a fifth of the states."""
-    rng = np.random.default_rng(0)
-    state, amount = rng.integers(5, size=3000), rng.uniform(-1, 1, 3000)
-    for name, action, known, unknown in (("table", np.sign(amount), 1, 9), ("continuous", amount, 0.9, 3.0)):
-        log = {"state": state, "action": action, "reward": action + rng.normal(size=3000)}
-        decisions = []
-        for most in (thresholds.MOST_BEYOND, np.inf):
-            with patch.object(thresholds, "MOST_BEYOND", most):
-                rule = np.array([unknown, known, known, known, known])
-                result = offce.evaluate(lambda states, rule=rule: rule[states.state], log, gamma=0)
-                decisions.append(result.decision)
-        yield f"{name}: {' → '.join(decisions)}"
-
-
 def rows() -> Iterator[list[str]]:
     found = {case.name: outcomes(case) for case in cases()}
     for name, off in OFF.items():
         changed = [f"{log}: {own['']} → {own[name]}" for log, own in found.items() if not own[name].is_like(own[""])]
+        changed += thresholds_in_evaluate.changes(name, off)
         yield [name, f"{getattr(thresholds, name):g} → {off:g}", "; ".join(changed) or "nothing"]
-    yield ["MOST_BEYOND", f"{thresholds.MOST_BEYOND:g} → inf", "; ".join(beyond_the_log())]
 
 
 def main() -> None:

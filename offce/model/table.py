@@ -18,7 +18,7 @@ PSEUDO_COUNT = 1.0  # each cell has one more row, which is like any of its state
 
 @dataclass(frozen=True, eq=False)
 class TableModel:
-    """A cell is a state and an action. `outcomes`, `ends` and `pooled` have an entry for each.
+    """A cell is a state and an action. `outcomes` to `visited` have an entry for each; the last is of its state.
 
     A cell's next state is one of its own or, with the chance `pooled`, one of its state's. Each is drawn from `counts`
     (2, cells) of `following`, from `starts` on.
@@ -28,6 +28,7 @@ class TableModel:
     outcomes: Floats
     ends: Floats
     pooled: Floats
+    visited: Flags
     starts: Ints
     counts: Ints
     following: Array
@@ -36,7 +37,8 @@ class TableModel:
         cell = _cells(states, actions)
         at = (rng.random(len(cell)) < self.pooled[cell]).astype(np.int64), cell
         drawn = self.starts[at] + (rng.random(len(cell)) * self.counts[at]).astype(np.int64)
-        return Step(self.following[drawn], self.outcomes[cell], self.ends[cell])
+        following = np.where(self.visited[cell, None], self.following[drawn], states)
+        return Step(following, self.outcomes[cell], self.ends[cell])
 
     def basis(self, states: Array, returns: Floats, rng: Generator) -> Basis:
         assert self.dataset.table
@@ -44,7 +46,7 @@ class TableModel:
 
 
 def fit_table(dataset: Dataset, rows: Flags, rng: Generator) -> TableModel:
-    """A state that the rows lack acts as all the rows did."""
+    """A state that the rows lack earns and ends as all the rows did, and otherwise stays as it is."""
     assert dataset.table
     actions = dataset.actions.shape[1]
     every, cell = np.arange(len(dataset.table.states) * actions), _cells(dataset.states[rows], dataset.actions[rows])
@@ -53,7 +55,8 @@ def fit_table(dataset: Dataset, rows: Flags, rng: Generator) -> TableModel:
     order = np.flatnonzero(rows)[np.argsort(cell, kind="stable")]
     cell, ended = np.sort(cell), dataset.log.terminated[order]
     of_state = every - every % actions + np.array([[0], [actions]])
-    of_state[:, np.equal(*np.searchsorted(cell, of_state))] = [[0], [len(every)]]
+    visited = np.not_equal(*np.searchsorted(cell, of_state))
+    of_state[:, ~visited] = [[0], [len(every)]]
     edges = np.stack([[every, every + 1], of_state], axis=1)
 
     first, last = np.searchsorted(cell, edges)
@@ -67,7 +70,7 @@ def fit_table(dataset: Dataset, rows: Flags, rng: Generator) -> TableModel:
     going = weights * (stops - starts)
     pooled = np.divide(going[1], going.sum(axis=0), out=np.zeros(len(every)), where=going.any(axis=0))
     following = np.vstack([dataset.next_states[order][~ended], dataset.states[:1]])  # one more, if all end
-    return TableModel(dataset, means[:, :-1], means[:, -1], pooled, starts, stops - starts, following)
+    return TableModel(dataset, means[:, :-1], means[:, -1], pooled, visited, starts, stops - starts, following)
 
 
 def _cells(states: Array, actions: Array) -> Ints:

@@ -12,11 +12,13 @@ from scipy.special import chdtrc, ndtri
 from offce.common.types import Floats
 from offce.ope import thresholds
 
+TAIL = 0.01  # of the errors, which is clipped: one excursion that the model has wrong is no drift
 ROUNDING = 1e-5  # a direction with a smaller share of the variance has none, like the sum of a one-hot action
 
 
 def drift_score(offsets: Floats, td_errors: Floats) -> float:
     """The weaker of the two links, as a normal deviate. `offsets` (n, m) are the actions less the behaviour's mean."""
+    td_errors = td_errors.clip(*np.quantile(td_errors, [TAIL, 1 - TAIL]))
     return min(_link(offsets, td_errors), _link(offsets[::-1], td_errors[::-1]))
 
 

@@ -88,7 +88,7 @@ def test_a_table_shrinks_each_cell_towards_its_state_and_falls_back_on_all_rows(
     step = model.step(states, actions, np.random.default_rng(0))
     assert step.outcomes[:, 0] == pytest.approx([(1 + 3 + 3) / 3, (5 + 3) / 2, 7, 4])
     assert step.ends == pytest.approx([1 / 9, 2 / 3, 0, 0.25])
-    assert step.states[:3, 0].tolist() == [1, 1, 0]
+    assert step.states[:, 0].tolist() == [1, 1, 0, 2]
 
 
 def test_an_action_that_once_left_the_state_as_it_was_is_no_trap():

@@ -69,6 +69,12 @@ def test_the_drift_score_is_small_until_something_slow_moves_both():
     assert score(1) > 5
 
 
+def test_one_excursion_that_the_model_has_wrong_is_no_drift():
+    actions, errors = np.random.default_rng(0).normal(size=(2, 50_000))
+    actions[100:130], errors[100:130] = 1, 300
+    assert drift_score(actions[:, None], errors) < 2.5
+
+
 def test_a_late_effect_is_no_drift():
     actions = np.random.default_rng(0).normal(size=(5000, 1))
     errors = np.convolve(actions[:, 0], np.append(0, np.ones(30)))[:5000]
