@@ -75,6 +75,7 @@ def standing_of(found: CrossFit, confidence: float, history: int = 0, doubts: tu
     drift = thresholds.DRIFT_FADING * (history + 1) * np.hypot(figures["drift"], figures["drift_error"])
     promising = (_credited(choice) > 0) & np.isfinite(merit) & ~_fragile(found)
     promising &= figures["excess_leverage"] <= thresholds.MOST_LEVERAGE
+    promising[1:] &= ~np.isclose(choice.scores[:, 1:], choice.scores[:, :1], atol=0).all(axis=0)  # a mere imitation
     if _drifts(found):
         promising &= lower > drift
     clear = lower > 0

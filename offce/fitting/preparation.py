@@ -52,7 +52,8 @@ class Prepared:
     def for_users(self, policy: Policy) -> Policy:
         """A policy for the dataset's states, as one that keeps its own history."""
         names, categories = self.plain.state_names, self.plain.state_categories
-        unknown, numeric = self.plain.reading.unknown if self.plain.reading else {}, numeric_columns(self.plain)
+        unknown = self.plain.reading.unknown if self.plain.reading and not self.lags else {}
+        numeric = numeric_columns(self.plain)
         stand_ins = tuple(
             (place, unknown[name]) for place, name in enumerate(names) if name in unknown and place in numeric
         )

@@ -37,7 +37,7 @@ def test_a_warp_finds_the_quantity_behind_a_long_tail(shown):
 def test_a_wild_cell_is_named_and_a_constant_moves_only_the_level():
     odd = LOG.assign(state=LOG.state.mask(LOG.index == 7, 1e9), reward=LOG.reward + 1e6)
     plain, found = (offce.fit(log, gamma=0.5, effort="quick") for log in (LOG, odd))
-    assert (found.decision, "1 in state" in " ".join(found.reasons)) == ("deploy", True)
+    assert (found.decision, "in state, spikes 1" in " ".join(found.reasons)) == ("deploy", True)
     assert (found.effect.gain, found.effect.low) == pytest.approx((plain.effect.gain, plain.effect.low), abs=0.03)
     assert found.effect.gain == pytest.approx(0.5, abs=0.06)
 
