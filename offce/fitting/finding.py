@@ -105,7 +105,7 @@ def find(prepared: Prepared, setup: Setup, plan: Plan, confidence: float, rng: G
 
 def _choice(candidates: list[Candidate], standing: Standing, place: int, bolder: int) -> str:
     if not place and not standing.proven[0]:
-        return f"The held-out rows favour none of {len(candidates) - 1} candidates. {IMITATION}"
+        return f"The evidence favours no candidate. {IMITATION}"
     choice = f"Of {len(candidates)} candidates, the policy is {candidates[place].name}."
     if bolder == place:
         return f"{choice} It is also the boldest."

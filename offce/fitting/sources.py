@@ -10,8 +10,10 @@ from offce.fitting.inputs import Method, Request, asks_for_search
 from offce.fitting.kinds import MAX_SEARCHED_TABLE, Kinds, kinds_for
 from offce.fitting.setup import ModelKind, needs_network
 from offce.fitting.tasks import TooWideError, own_visits_matter, task_of
-from offce.learn.policy_search import MAX_SEARCHED
+from offce.learn import Learner
+from offce.learn.policy_search import MAX_SEARCHED, TableIteration
 from offce.learn.radial_basis import suits_radial_basis
+from offce.learn.tabular import suits_table
 from offce.logs.log import Log
 from offce.model.quadratic_dynamics import MAX_INPUTS, fitted_dynamics
 
@@ -47,7 +49,11 @@ def _by_search(log: Log, kind: ModelKind, request: Request, method: Method) -> P
     by_lstd = log.action_labels and method.evaluator in ("auto", "lstd") and task.region.dimension <= MAX_SEARCHED_TABLE
     cautious = method.weighting == "auto" and bool(by_lstd) and own_visits_matter(log, request)
     own_visits = cautious or method.weighting == "target"
-    learner = replace(method, weighting="target" if own_visits else "behaviour").search(warm_start=not cautious)
+    learner: Learner = replace(method, weighting="target" if own_visits else "behaviour").search(
+        warm_start=not cautious
+    )
+    if method.evaluator == "auto" and not cautious and suits_table(task, log):
+        learner = TableIteration()
     if method.evaluator != "auto":  # one that cannot serve is refused before any training
         automatic.evaluator(task, log.sample(SEARCH_ROWS), method=method.evaluator)
     if request.policy == "auto":

@@ -146,7 +146,10 @@ def _reasons(case: Case, standing: Standing, confidence: float) -> list[str]:
 
 
 def _advice(case: Case, confidence: float) -> list[str]:
+    """More rows would not settle a doubt about the reading."""
     assert case.found
+    if case.log.reading and case.log.reading.doubts:
+        return []
     place, evidence = case.place if case.bolder is None else case.bolder, case.found.objective
     if evidence.horizons < thresholds.FEWEST_HORIZONS:
         rows = longer_log(case.log, case.gamma)

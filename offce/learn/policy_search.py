@@ -85,6 +85,13 @@ class PolicySearch(Learner):
         return _with_evidence(_vetted(outcome, found, task, evaluator) if evaluator.guarded else outcome, evaluator)
 
 
+class TableIteration(Learner):
+    """What PolicySearch does on a table, without the diagnostics that take it longer than the policy does."""
+
+    def learn(self, task: Task, log: Log, rng: np.random.Generator) -> Outcome:
+        return _iterated(improved_table, task, log, "counts")
+
+
 def outcome_of(found: Search, task: Task, estimates: Floats) -> Outcome:
     curve = [
         Point(point.evaluations, point.seconds, task.policy(point.w), float(estimate))
