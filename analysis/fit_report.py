@@ -1,25 +1,32 @@
 """A fit's report: the gain and the policy in the user's own names and units, and the evidence."""
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from analysis.exact_rules import exact_rules
 from analysis.explain import Explanation
 from analysis.figures.policy import choices, policy_plot
+from analysis.figures.timeline import timeline_plot
+from analysis.job_tables import kinds_table, limits_table, trade_off_table
 from analysis.pages import image, render
 from analysis.tables import cell_text, text_rows
 from offce.common.arrays import distinct_rows
 from offce.common.categories import Categories, decoded
-from offce.fitting.effect import Effect, outcome_column
+from offce.fitting.effect import Effect, outcome_column, rounded
 from offce.fitting.result import MEANINGS, Result
+from offce.fitting.timeline import timeline_of
 from offce.logs.describe import described, reading_lines
 from offce.logs.labels import label_text
 from offce.logs.log import Log
+from offce.policies.exports.inputs import draws
 from offce.policies.features import Constant, FeatureMap, Joined, OneHot, Polynomial
 from offce.policies.gaussian import LinearGaussian
 from offce.policies.policy import Policy
+from offce.policies.softmax import Softmax
 
 SAMPLE = 20_000
 SHOWN_STATES = 12
@@ -53,6 +60,13 @@ def report_page(result: Result, name: str) -> str:
     effect, earned = result.effect, outcome_column(result.log)
     rules, fidelity = explanation.rules()
     warnings = result.log.reading.warnings if result.log.reading else ()
+    exact = exact_rules(policy, log)
+    timeline = (
+        None
+        if result.decision == "keep"
+        else timeline_of(policy, lags.applied(result.log) if lags else result.log, result.settings["gamma"])
+    )
+    gain = f"{'saving' if effect and effect.is_cost else 'gain'} for each {effect.per if effect else 'step'}"
     return render(
         "fit.html",
         name,
@@ -62,8 +76,16 @@ def report_page(result: Result, name: str) -> str:
         kept=result.decision == "keep",
         same=result.candidate is result.policy,
         effect=_figures(effect, result.confidence, result.settings["gamma"]) if effect and effect.bounded else None,
-        rules=text_rows(rules),
-        fidelity=fidelity,
+        reasons=[*map(_plainly, result.reasons)],
+        advice=[*map(_plainly, result.advice)],
+        limits=text_rows(limits_table(result)),
+        hard_limits=policy.hard_limits.sentences() if policy.hard_limits else [],
+        trade_off=text_rows(trade_off_table(result, gain)),
+        kinds=text_rows(kinds_table(result, gain)),
+        rules=text_rows(exact[1] if exact else rules),
+        fidelity=exact[0] if exact else f"{fidelity} They are only a summary of it.",
+        timeline=image(timeline_plot(timeline)) if timeline else None,
+        backtest=result.settings["model"] == "known",
         differences=text_rows(explanation.differences()),
         columns=explanation.columns(),
         accuracy=[(earned if name == "reward" else name, share) for name, share in result.accuracy.items()],
@@ -78,6 +100,11 @@ def report_page(result: Result, name: str) -> str:
     )
 
 
+def _plainly(sentence: str) -> str:
+    """For a reader who knows of one policy only."""
+    return re.sub(r"\b(boldest|bolder) candidate\b", r"\1 policy that was tried", sentence)
+
+
 def _figures(effect: Effect, confidence: float, gamma: float) -> dict[str, Any]:
     share = f" ({effect.percent:.3g}%)" if np.isfinite(effect.percent) else ""
     what = f"{effect.column} for each {effect.per}"
@@ -86,6 +113,9 @@ def _figures(effect: Effect, confidence: float, gamma: float) -> dict[str, Any]:
         ("In the log", cell_text(effect.logged), what),
         ("With the policy", cell_text(effect.policy), f"{what}, estimated"),
     ]
+    if np.isfinite(effect.yearly):
+        low, middle, high = (rounded(each * effect.yearly) for each in (effect.low, effect.gain, effect.high))
+        figures.insert(1, ("In a year", middle, f"between {low} and {high}"))
     start = "over whole episodes" if effect.per == "episode" else "in the long run, once the system has settled"
     start = start if gamma else "in the logged states"
     discount = f", with later steps discounted by {effect.discount:g}" * (effect.discount < 1)
@@ -95,7 +125,9 @@ def _figures(effect: Effect, confidence: float, gamma: float) -> dict[str, Any]:
 
 def _weights(policy: Policy) -> list[tuple[str, pd.DataFrame]]:
     """The policy as a formula, if its features have names."""
-    policy_class = policy.policy_class
+    policy_class = policy.unlimited
+    if not isinstance(policy_class, Softmax | LinearGaussian) or not draws(policy):
+        return []
     terms = _terms(policy_class.features, policy.state_names, policy.state_categories or (None,) * policy.width)
     if terms is None:
         return []

@@ -17,7 +17,7 @@ from pydantic import BaseModel, ValidationError
 
 from offce.common.errors import InputError, refuse_newer
 from offce.common.files import csv_text, place_for_earlier, write_files, write_whole
-from offce.policies.policy import load_policy
+from offce.policies.loading import load_policy
 
 if TYPE_CHECKING:
     import pandas as pd

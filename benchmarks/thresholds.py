@@ -17,9 +17,8 @@ from offce.fitting.finding import plan_fit
 from offce.fitting.inputs import Method, Request
 from offce.fitting.preparation import prepare
 from offce.fitting.result import CONFIDENCE
-from offce.logs.folds import horizon_of
+from offce.logs.folds import has_whole_episodes, horizon_of
 from offce.ope import thresholds
-from offce.ope.estimands import has_whole_episodes
 from offce.problems.field import OperatedField
 from offce.problems.pitfalls import Pitfall
 

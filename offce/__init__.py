@@ -10,13 +10,28 @@ if TYPE_CHECKING:
     from offce.estimate.systems.predict import lstd
     from offce.fitting.evaluate import evaluate
     from offce.fitting.fit import fit
+    from offce.live.monitoring import monitor
+    from offce.live.planning import plan_trial
+    from offce.live.trial import load_trial
     from offce.logs.log import Log
     from offce.logs.read import read_log
-    from offce.policies.policy import load_policy
+    from offce.policies.loading import load_policy
     from offce.search.maximize import maximize
 
 __version__ = VERSION
-__all__ = ["InputError", "Log", "evaluate", "fit", "load_policy", "lstd", "maximize", "read_log"]
+__all__ = [
+    "InputError",
+    "Log",
+    "evaluate",
+    "fit",
+    "load_policy",
+    "load_trial",
+    "lstd",
+    "maximize",
+    "monitor",
+    "plan_trial",
+    "read_log",
+]
 
 # Imported on first use: applying a saved policy should not wait for Numba or pandas.
 _MODULES = {
@@ -24,7 +39,10 @@ _MODULES = {
     "Log": "logs.log",
     "evaluate": "fitting.evaluate",
     "fit": "fitting.fit",
-    "load_policy": "policies.policy",
+    "load_policy": "policies.loading",
+    "load_trial": "live.trial",
+    "monitor": "live.monitoring",
+    "plan_trial": "live.planning",
     "lstd": "estimate.systems.predict",
     "maximize": "search.maximize",
     "read_log": "logs.read",

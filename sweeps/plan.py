@@ -14,6 +14,7 @@ from analysis.specs import BY_VALUE
 from offce.common.errors import InputError, suggest
 from offce.logs.describe import reading_lines
 from offce.logs.log import Log
+from offce.logs.options import JobOptions
 from offce.problems.base import Benchmark, Problem, Simulated
 from sweeps.compose import Composed, Config
 from sweeps.log_files import FileLog, read_logs, with_keys
@@ -139,12 +140,12 @@ def _log_settings(plan: Plan, experiment: str, settings: Settings, node: Node, p
     length, path, by = settings.log.length, settings.log.path, settings.log.by
     options = settings.log.model_dump(exclude={"length", "path", "by"}, exclude_defaults=True)
     if isinstance(problem, Simulated):
-        if path is not None or by or options:
+        if path is not None or by or options.keys() - JobOptions.model_fields.keys():
             raise InputError("this problem simulates its own log; for a file, use +exp=logged log.path=FILE")
         if length is None:
             raise InputError("log.length has no value; give the number of transitions to simulate")
         relevant = {key: value for key, value in node.items() if key not in problem.unrelated_to_log}
-        return {canonical([relevant, length]): {"length": length}}
+        return {canonical([relevant, length, *([options] if options else [])]): {"length": length, **options}}
     if path is None:
         raise InputError("this experiment needs a log; add log.path=FILE")
     options |= settings.log.implied_by(node.get("gamma"))

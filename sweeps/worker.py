@@ -14,10 +14,12 @@ import offce
 from analysis.records import Finished, Record, RunSpec
 from offce.baselines.simulated import Simulator, SimulatorLearner
 from offce.common.errors import InputError
+from offce.fitting.finding import Fit
 from offce.fitting.inputs import SEARCH_STREAM, VERDICT_STREAM
 from offce.fitting.learners import learner_verdict
 from offce.fitting.result import CONFIDENCE, Verdict
 from offce.learn import Learner, Outcome
+from offce.logs.job import with_job
 from offce.logs.log import Log
 from offce.policies.policy import policy_json, storable
 from offce.problems.base import Benchmark, Problem, Simulated, Truth
@@ -57,7 +59,8 @@ def simulated_log(run: Run) -> Log | Fault:
     try:
         problem = problem_of(run.problem)
         assert isinstance(problem, Simulated)
-        return problem.record(run.spec.settings["log"]["length"], np.random.default_rng([run.seed, LOG_STREAM]))
+        job = dict(run.spec.settings["log"])
+        return with_job(problem.record(job.pop("length"), np.random.default_rng([run.seed, LOG_STREAM])), job)
     except (Exception, SystemExit) as error:
         return Fault(f"making its log failed: {error_line(error)}", traceback.format_exc())
 
@@ -117,6 +120,8 @@ def _perform(run: Run, log: Log) -> Finished:
         figures |= {"true_objective": truths[-1].objective, "true_value": truths[-1].value} | truths[-1].more
         figures |= {"behaviour_objective": behaviour.objective, "behaviour_value": behaviour.value}
         figures["best_objective"] = problem.best_objective
+        for number, mean in enumerate(problem.true_means(answer.policy, log), 1):
+            figures[f"limit_{number}_true"] = mean
         for name, detail in problem.details(log, outcome).items():
             if isinstance(detail, np.ndarray):
                 profiles[name] = detail.tolist()
@@ -149,6 +154,8 @@ def _figures_of(verdict: Verdict) -> dict[str, float]:
         "deployed": float(verdict.decision == "deploy"),
         "kept": float(verdict.decision == "keep"),
     }
+    for number, limit in enumerate(verdict.limits, 1):
+        figures |= {f"limit_{number}_estimate": limit.policy, f"limit_{number}_proven": float(limit.status == "kept")}
     if verdict.effect and verdict.effect.bounded:
         figures |= {"headline_gain": verdict.effect.gain, "headline_low": verdict.effect.low}
     return figures
@@ -170,6 +177,8 @@ def _truths(problem: Simulated, outcome: Outcome) -> list[Truth]:
 def _learn(run: Run, problem: Problem, task: Task, log: Log) -> tuple[Outcome, int]:
     """The outcome, and the number of simulator calls."""
     learner, rng = build(run.spec.settings["algo"]), np.random.default_rng([run.seed, SEARCH_STREAM])
+    if log.job.keys() - {"reward", "cost", "track"} and not isinstance(learner, Fit):
+        raise InputError("this method cannot use limits or equations; run algos=[offce_model] or algos=[offce_job]")
     if isinstance(learner, Learner):
         return learner.learn(task, log, rng), 0
     assert isinstance(problem, Benchmark)

@@ -84,3 +84,11 @@ def discounted_sums(terms: Floats, gamma: float, ends: Flags) -> Floats:
         sums[span:], factors[span:] = sums[span:] + factors[span:] * sums[:-span], factors[span:] * factors[:-span]
         span *= 2
     return sums
+
+
+def memory_of(series: Floats) -> int:
+    """The lag at which the autocorrelation of the slowest column first falls under a half."""
+    centred = (series - series.mean(axis=0))[:, np.ptp(series, axis=0) > 0]
+    spectrum = np.abs(np.fft.rfft(np.nan_to_num(centred), 2 * len(series), axis=0)) ** 2
+    covariances = np.fft.irfft(spectrum, axis=0)[: len(series)]
+    return int((covariances < covariances[0] / 2).argmax(axis=0).max(initial=1))

@@ -4,6 +4,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -56,6 +57,7 @@ def natural_order(text: str) -> str:
     return re.sub(r"\d+", lambda digits: digits[0].zfill(24), text)
 
 
+@lru_cache(maxsize=10_000)  # a controller asks for the same names at every step
 def key_of(name: str) -> str:
     """The text by which a column's name is matched."""
     return "_".join(unicodedata.normalize("NFC", name).casefold().split())

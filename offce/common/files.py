@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from offce.common.errors import InputError
+from offce.common.errors import InputError, refuse_newer
 
 NEW_FILE = os.O_WRONLY | os.O_CREAT | os.O_TRUNC | getattr(os, "O_BINARY", 0)
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
@@ -53,6 +53,20 @@ def _write(path: str, content: bytes) -> None:
         os.close(file)
 
 
+def read_json(path: Path, kind: str, newest: int, what: str, fix: str) -> dict[str, Any]:
+    """The content of one of offce's own files, whose format is of this `kind` and no newer than this version."""
+    try:
+        content = json.loads(path.read_bytes())
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}; check the path") from None
+    except (ValueError, RecursionError):
+        raise InputError(f"{path} is not JSON, or was cut short; {fix}") from None
+    if not isinstance(content, dict) or content.get("format") != kind:
+        raise InputError(f"{path} is not {what}; {fix}")
+    refuse_newer(path, content.get("format_version"), newest)
+    return content
+
+
 def place_for_earlier(folder: Path) -> Path:
     """Where what the folder held can be kept: the first of earlier-1, earlier-2, ... that is free."""
     return next(path for number in count(1) if not (path := folder / f"earlier-{number}").exists())
@@ -78,6 +92,8 @@ def json_text(content: Any) -> str:
     def finite(node: Any) -> Any:
         if isinstance(node, dict):
             return {key: finite(value) for key, value in node.items()}
+        if isinstance(node, list | tuple):
+            return [*map(finite, node)]
         return None if isinstance(node, float) and not math.isfinite(node) else node
 
     return json.dumps(finite(content), indent=1, allow_nan=False)

@@ -17,7 +17,7 @@ def accuracy_of(dataset: Dataset, models: list[tuple[Model, Flags]], rng: Genera
     log, parts, drawn = dataset.log, [], []
     for model, held_out in models:
         rows = thinned(np.flatnonzero(held_out), ROWS)
-        steps = [model.step(dataset.states[rows], dataset.actions[rows], rng) for _ in range(DRAWS)]
+        steps = [model.step(dataset.states[rows], dataset.actions[rows], rng, rows) for _ in range(DRAWS)]
         drawn.append([np.column_stack([step.outcomes[:, 0], dataset.raw(step.states)]) for step in steps])
         parts.append(rows)
     rows, draws = np.concatenate(parts), np.concatenate(drawn, axis=1)

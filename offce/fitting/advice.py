@@ -7,15 +7,20 @@ from offce.fitting.regions import regions_of
 from offce.logs.folds import horizon_of
 from offce.logs.labels import expanded_names, label_text
 from offce.logs.log import Log
+from offce.model.dataset import Dataset
 from offce.ope import thresholds
 from offce.ope.evidence import Evidence
 from offce.policies.policy import Policy
-from offce.policies.rule import same_labels
+from offce.policies.rule import Adjusting, same_labels
 
 ROWS, REGIONS, SHOWN = 20_000, 12, 3
 FEWEST = 100  # rows, in fewer of which an action may be absent by chance
 SELDOM = 0.03  # the share of a region's rows
 HOPELESS = 100  # times the log's length
+BEYOND = (
+    "In {:.0%} of the logged states the policy takes an action that is not on offer, or that the log never has, "
+    "so nothing shows its effect."
+)
 
 
 def more_rows(log: Log, evidence: Evidence, place: int, confidence: float) -> str:
@@ -60,10 +65,32 @@ def untried(log: Log, policy: Policy, who: str) -> list[str]:
 
 def choices(policy: Policy, log: Log) -> tuple[Floats, Floats]:
     """For each row, the policy's and the log's: the probability of each discrete action, or the mean action."""
+    if isinstance(policy.policy_class, Adjusting):
+        return policy.policy_class.adjust(log.states, log.action_vectors()), log.action_vectors()
     states = policy.recoded(log.states, log.state_categories)
     if policy.actions is None:
         return policy.policy_class.normal(policy.w, states)[0], log.action_vectors()
     return policy.policy_class.probabilities(policy.w, states), same_labels(policy, log).T[log.actions.astype(np.int64)]
+
+
+def doubts_of_reach(policy: Policy, dataset: Dataset, rows: int) -> tuple[str, ...]:
+    """If, within the hard limits, it takes actions that the log cannot speak for."""
+    if dataset.is_known:
+        return ()
+    if not isinstance(policy.policy_class, Adjusting):
+        policy = dataset.within_limits(policy)
+    beyond = _share_beyond(policy, dataset.log.sample(rows))
+    return (BEYOND.format(beyond),) if beyond > thresholds.MOST_BEYOND else ()
+
+
+def _share_beyond(policy: Policy, log: Log) -> float:
+    """Of its actions: discrete ones that the log lacks or does not offer, and others well outside the log's range."""
+    ours, logged = choices(policy, log)
+    if policy.actions:
+        offered = log.states[:, list(log.offered)] if log.offered else 1.0
+        return float(1 - (ours * offered * logged.any(axis=0)).sum(axis=1).mean())
+    low, high = logged.min(axis=0), logged.max(axis=0)
+    return float((np.abs(ours - ours.clip(low, high)) > 0.05 * (high - low)).any(axis=1).mean())
 
 
 def _lacking(log: Log, policy: Policy, ours: Floats, logged: Floats) -> list[str]:

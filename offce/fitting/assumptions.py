@@ -5,6 +5,7 @@ import numpy as np
 from offce.fitting.cross_fitting import CrossFit
 from offce.fitting.effect import cost_column, outcome_column
 from offce.logs.log import Log
+from offce.logs.trials import follows_incumbent
 from offce.ope.contrasts import Contrasts
 from offce.ope.exploration import Exploration
 from offce.ope.sensitivity import strength_for
@@ -17,6 +18,10 @@ UNCONFOUNDED = "The gain assumes that nothing outside the state moved both the a
 HIDDEN = (
     "To erase the gain, such a cause would have to explain {} of what the state leaves unexplained, in both the "
     "actions and the outcomes{}."
+)
+UNCHANGED = (
+    "The gain assumes that the system was the same in the trials as in the other rows, as far as the state does not "
+    "show a change, and that the actions in those other rows owed nothing to a cause outside the state."
 )
 CONTRAST = "On average over the logged rows, {} in place of {} changes {} by {:+,.4g}, between {:+,.4g} and {:+,.4g}."
 
@@ -33,6 +38,8 @@ def robustness_value(found: CrossFit, place: int) -> float:
 
 def hidden_causes(log: Log, found: CrossFit, place: int, claimed: bool) -> list[str]:
     """If a gain is `claimed`, with how strong one would have to be."""
+    if log.trial is not None:
+        return [UNCHANGED] if claimed and follows_incumbent(log) else []
     if is_randomised(log):
         return []
     if not claimed:

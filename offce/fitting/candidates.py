@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from numpy.random import Generator
 
@@ -16,11 +16,17 @@ IMITATION = "an imitation of the logged behaviour"
 
 @dataclass(frozen=True)
 class Candidate(ABC):
-    """A policy that was learnt from some rows, with all that it takes to learn its like from others."""
+    """A policy that was learnt from some rows, with all that it takes to learn its like from others.
+
+    Its `policy` is without the hard limits, which every simulation adds. It aims to keep a `margin` from the limits on
+    means. One that is not `eligible` is only there to be compared with.
+    """
 
     name: str
     kind: str  # as --policy names it
     policy: Policy
+    margin: float = field(default=0.0, kw_only=True)
+    eligible: bool = field(default=True, kw_only=True)
 
     @abstractmethod
     def refit(self, training: Training, rng: Generator) -> "Candidate": ...

@@ -34,7 +34,7 @@ class Standing:
 
     faults      sentences on why it has no bound, of which the `doubts` hold for all
     improved    its bound on the gain in the objective is above 0
-    proven      and so is its headline's, where that counts the same thing
+    proven      and so is its headline's, where that counts the same thing; and every limit's bound is on the right side
     merit       see `merit_of`; or minus infinity if it is not worth a trial
     lower, upper   the bounds on the gain that it is chosen by
     """
@@ -78,7 +78,7 @@ def standing_of(
     # A nearly deterministic behaviour is often a good one, and the errors of cloning it pass for trials. Drift
     # passes for an effect, once for each action in the state. Either way, only a clear gain is worth a trial. A fixed
     # rule has no trials at all, so its model's gains are guesses.
-    figures, lower = choice.figures, choice.bootstrap.lower(confidence)
+    figures, lower = choice.figures, (choice.bootstrap.own or choice.bootstrap).lower(confidence)
     drift = thresholds.DRIFT_FADING * (history + 1) * np.hypot(figures["drift"], figures["drift_error"])
     promising = (merit > 0) & np.isfinite(merit) & ~_fragile(found)  # to keep has a merit of 0
 
@@ -97,6 +97,14 @@ def standing_of(
         promising = proven | (promising & clear & (not found.exploration.fixed))
     else:
         promising |= improved
+
+    eligible = np.array([each.eligible for each in found.candidates])
+    for limit in found.limits:
+        proven, eligible = proven & limit.kept(confidence), eligible & limit.likely
+        merit = np.where(merit > 0, merit * limit.chances**thresholds.LIMIT_CAUTION, merit)
+    proven, promising = proven & eligible, promising & eligible
+    if not all(limit.log_keeps for limit in found.limits) and not promising[1:].any():
+        promising = eligible & np.array([not each for each in faults])  # to keep would break a limit, whatever it saves
     merit = np.where(promising & (not barred), merit, -np.inf)
     return Standing(faults, improved, proven, merit, lower, choice.bootstrap.upper(confidence), [*doubts, *of_log])
 
@@ -108,6 +116,8 @@ def chosen(found: CrossFit, standing: Standing) -> int:
         merit[0] = -np.inf
     best = int(merit.argmax())
     nearly_as_good = standing.proven & (gains >= standing.lower[best])
+    if found.limits and standing.improved[best] and not nearly_as_good.any():  # proof of a limit has its price
+        nearly_as_good = standing.proven & (gains >= thresholds.PROVEN_SHARE * standing.lower[best])
     if not nearly_as_good.any():
         return best
     best = int(np.where(nearly_as_good, merit, -np.inf).argmax())
@@ -121,6 +131,7 @@ def chosen(found: CrossFit, standing: Standing) -> int:
 def boldest(found: CrossFit) -> int:
     """The best in the models that it was trained in, with nothing held against it."""
     gains = np.nan_to_num(found.choice.figures["training_gain"], nan=-np.inf)
+    gains = np.where([each.eligible for each in found.candidates], gains, -np.inf)
     return 1 + int(gains[1:].argmax()) if len(gains) > 1 else 0
 
 

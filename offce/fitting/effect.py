@@ -5,9 +5,12 @@ from typing import Literal
 
 import numpy as np
 
-from offce.logs.folds import horizon_of
+from offce.logs.folds import has_whole_episodes, horizon_of
+from offce.logs.job import job_of
 from offce.logs.log import Log
-from offce.ope.estimands import has_whole_episodes
+from offce.logs.trials import strata_of
+
+YEAR = 365.25 * 86_400  # seconds
 
 
 @dataclass(frozen=True)
@@ -16,6 +19,7 @@ class Effect:
 
     `low` and `high` each bound the gain at the verdict's confidence; `low` is NaN if there is no bound. `percent` is
     its share of the logged figure, or NaN if that is too near 0. Within an episode, steps count by `discount`.
+    If the log has timestamps, a year has `yearly` steps; and otherwise that is NaN.
     """
 
     per: Literal["step", "episode"]
@@ -28,6 +32,7 @@ class Effect:
     low: float
     high: float
     percent: float
+    yearly: float = np.nan
 
     @property
     def bounded(self) -> bool:
@@ -43,9 +48,10 @@ class Effect:
         change = "falls" if (self.gain >= 0) == self.is_cost else "rises"
         share = f" ({self.percent:.3g}%)" if np.isfinite(self.percent) else ""
         discounted = f" Later steps are discounted by {self.discount:g}." if self.discount < 1 else ""
+        year = f" That is about {rounded(self.gain * self.yearly)} a year." if np.isfinite(self.yearly) else ""
         return (
             f"For each {self.per}, {self.column} {change} from {self.logged:.4g} to an estimated {self.policy:.4g}: "
-            f"a {'saving' if self.is_cost else 'gain'} of {self.gain:.3g}{share}, {self.span()}.{discounted}"
+            f"a {'saving' if self.is_cost else 'gain'} of {self.gain:.3g}{share}, {self.span()}.{discounted}{year}"
         )
 
 
@@ -59,14 +65,18 @@ def outcome_column(log: Log) -> str:
     return cost_column(log) or next(iter(rewards), "reward")
 
 
-def effect_of(log: Log, gamma: float, baseline: float, gain: float, low: float, high: float) -> Effect:
+def effect_of(
+    log: Log, gamma: float, baseline: float, gain: float, low: float, high: float, yearly: float = np.nan
+) -> Effect:
     """From the behaviour's plain value, and a gain in it with its bounds: of a whole episode, or in the long run."""
-    whole, rewards = has_whole_episodes(log, gamma), log.rewards
+    whole, rewards = has_whole_episodes(log, gamma), log.rewards[strata_of(log)[0]]
     if whole:
         logged = baseline
     else:
         logged, steps = float(rewards.mean()), horizon_of(log, gamma)
-        possible = rewards.min() - logged, rewards.max() - logged
+        possible = log.rewards.min() - logged, log.rewards.max() - logged
+        if log.job and not job_of(log).learnt(log):  # equations may give what no logged step did
+            possible = -np.inf, np.inf
         gain, low, high = (float(np.clip(each / steps, *possible)) for each in (gain, low, high))
     cost = cost_column(log)
     sign, clear = -1 if cost else 1, abs(rewards.mean()) > 3 * rewards.std() / len(log) ** 0.5
@@ -81,4 +91,18 @@ def effect_of(log: Log, gamma: float, baseline: float, gain: float, low: float, 
         low=low,
         high=high,
         percent=100 * gain / abs(logged) if clear and logged else np.nan,
+        yearly=np.nan if whole else yearly,
     )
+
+
+def rounded(amount: float) -> str:
+    """To three figures, and with no exponent for a large one."""
+    return f"{float(f'{amount:.3g}'):,.0f}" if 1000 <= abs(amount) < 1e15 else f"{amount:.3g}"
+
+
+def steps_in_a_year(log: Log) -> float:
+    """At the log's own pace, nights and outages included. Where series ran side by side, it is for all of them."""
+    if log.times is None or not (span := np.ptp(log.times)):
+        return np.nan
+    distinct = len(np.unique(log.times))
+    return float(YEAR * len(log) / (span * distinct / (distinct - 1)))

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from functools import partial
 from itertools import zip_longest
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from offce.common.categories import decoded, key_of
 from offce.common.errors import InputError
 from offce.common.progress import Progress
 from offce.common.types import Confidence, Natural, Probability
-from offce.fitting.advice import choices, longer_log
+from offce.fitting.advice import doubts_of_reach, longer_log
 from offce.fitting.candidates import given
 from offce.fitting.cross_fitting import FEWEST_ROWS, cross_fit
 from offce.fitting.effect import cost_column
@@ -23,21 +24,19 @@ from offce.fitting.recency import case_of, since_change
 from offce.fitting.result import CONFIDENCE, Result
 from offce.fitting.setup import setup_for
 from offce.fitting.verdict import Case, verdict_of
+from offce.fitting.what_if import shifted, with_and_without
 from offce.logs.labels import cells_of
 from offce.logs.log import Log
-from offce.ope import thresholds
 from offce.policies.file import Origin
 from offce.policies.policy import Policy
-from offce.policies.rule import on_log, policy_of
+from offce.policies.rule import Adjusting, on_log
+from offce.policies.user_function import policy_of
 from offce.task import Performance
 
-BEYOND = (
-    "In {:.0%} of the logged states the policy takes an action that is not on offer, or that the log never has, "
-    "so nothing shows its effect."
-)
 TOO_SHORT = "The log is too short to judge a policy by."
 OTHER_PERFORMANCE = "The policy was fitted for the performance function {}, but judged by {}."
 OTHER_SIGN = "The policy was fitted on a {}, but is judged on a {}. Check --cost and --reward."
+OTHER_LIMITS = "These figures are for the policy as held to hard limits that it does not keep by itself: {}"
 SAME_ROWS = (
     "These rows include some of the log that the policy was fitted on, so these figures flatter it. "
     "Go by the fit's verdict, or give only new rows."
@@ -46,51 +45,74 @@ SAME_ROWS = (
 
 @checked_call
 def evaluate(
-    policy: Any,
-    log: Any,
+    policy: Any = None,
+    log: Any = None,
     *,
+    shift: dict[str, float] | None = None,
     gamma: Probability | None = None,
     seed: Natural = 0,
     performance: Performance = "identity",
     start_states: Any = "visited",
     features: Choice = "auto",
     confidence: Confidence = CONFIDENCE,
+    settings: str | Path | None = None,
     **columns: Any,
 ) -> Result:
     """Say whether a policy is better than the behaviour in a log that it was not made from.
 
-    policy   one that offce saved; or any function from a DataFrame of states to an action for each row
+    policy   one that offce saved; or any function from a DataFrame of states to an action for each row. A function
+             may also read the action's columns, which then hold the logged action
+    shift    in place of a policy, what to add to the logged action, such as {"setpoint": 1}
 
     The other arguments and the Result are those of `fit`. `gamma` and the columns are by default a saved policy's own.
 
     >>> offce.evaluate(offce.load_policy("fit"), "later.csv", cost="loss").verdict
     >>> offce.evaluate(lambda states: np.where(states.level > 70, "open", "shut"), log, gamma=0.95).verdict
     """
+    if shift and log is None:
+        policy, log = None, policy
+    if log is None or (policy is None) == (not shift):
+        raise InputError("evaluate takes a policy and a log, or else a log and shift=; give one or the other")
     saved = policy if isinstance(policy, Policy) else None
-    if not (saved or callable(policy)):
+    if not (saved or shift or callable(policy)):
         raise InputError(f"the policy is a {type(policy).__name__}; pass offce.load_policy(path), or a function")
     origin = saved.origin if saved else None
     gamma = (origin.gamma if origin else GAMMA) if gamma is None else gamma
     log = with_unknowns_of(saved, as_log(log, columns, gamma, saved))
     request = Request(gamma, performance, start_states, "auto", features)
-    log, policy = (_aligned(log, saved), saved) if saved else (log, policy_of(policy, log))
+    clipped: tuple[str, ...] = ()
+    if saved:
+        log = _aligned(log, saved)
+    elif shift:
+        policy, clipped = shifted(shift, log)
+    else:
+        policy = policy_of(policy, log)
     lags = policy.lags and policy.lags.relabelled(policy.policy_class.action_columns, log.action_columns, policy.width)
-    prepared = prepare(log, request, Method(), lags)
-    settings = request.settings(seed) | {"features": features, "model": prepared.kind}
-    case = _case(policy.unrolled(), prepared, np.random.default_rng([seed, VERDICT_STREAM]))
+    prepared = prepare(log, request, Method(), lags, searching=False)
+    used = request.settings(seed) | {"features": features, "model": prepared.kind}
+    case = _case(
+        replace(policy, policy_class=policy.unlimited).unrolled(),
+        prepared,
+        np.random.default_rng([seed, VERDICT_STREAM]),
+    )
 
-    notes = list(case.notes)
+    notes = [*case.notes, *clipped]
+    limited = prepared.dataset.limited
+    if limited and limited.limits != policy.hard_limits and not isinstance(policy.policy_class, Adjusting):
+        notes.append(OTHER_LIMITS.format(" ".join(limited.limits.sentences())))
+        if not prepared.lags:
+            policy = prepared.dataset.within_limits(_for_log(replace(policy, policy_class=policy.unlimited), log))
     if origin and log.reading:
         notes += origin.other_units(log.reading.units)
     if policy.values and log.reading and policy.values.of_cost != bool(cost_column(log)):
         notes.append(OTHER_SIGN.format(*(("cost", "reward") if policy.values.of_cost else ("reward", "cost"))))
-    if origin and origin.performance != settings["performance"]:
-        notes.append(OTHER_PERFORMANCE.format(origin.performance, settings["performance"]))
+    if origin and origin.performance != used["performance"]:
+        notes.append(OTHER_PERFORMANCE.format(origin.performance, used["performance"]))
     doubts = (SAME_ROWS, *case.doubts) if origin and _overlaps(log, origin) else case.doubts
     verdict = verdict_of(replace(case, notes=tuple(notes), doubts=doubts), confidence)
     if case.found is None:
         verdict = replace(verdict, advice=[longer_log(log, gamma)])
-    return Result(**vars(verdict), policy=policy, log=log, settings=settings)
+    return Result(**vars(verdict), policy=policy, log=log, settings=used)
 
 
 def _case(policy: Policy, prepared: Prepared, rng: Generator, earlier: Case | None = None) -> Case:
@@ -99,24 +121,20 @@ def _case(policy: Policy, prepared: Prepared, rng: Generator, earlier: Case | No
     case = case_of(prepared, earlier)
     if len(log) < FEWEST_ROWS:
         return replace(case, notes=(TOO_SHORT, *case.notes))
-    for_log = Policy(on_log(policy, log), policy.w, log.state_names, log.state_categories, log.action_names)
+    paired = isinstance(policy.policy_class, Adjusting)
+    for_log = policy if paired else _for_log(policy, log)
     setup = setup_for(prepared.dataset, prepared.kind, gamma, prepared.objective, False, prepared.effort)
-    found = cross_fit(setup, [partial(given, for_log)], rng, Progress())
+    found = cross_fit(setup, [partial(with_and_without if paired else given, for_log)], rng, Progress(), paired)
     recent, case = since_change(prepared, replace(case, found=found))
     if recent:
         return _case(policy, recent, rng, case)
-    beyond = _share_beyond(for_log, log.sample(prepared.effort.tested_rows))
-    return replace(case, doubts=(*case.doubts, BEYOND.format(beyond))) if beyond > thresholds.MOST_BEYOND else case
+    return replace(
+        case, doubts=(*case.doubts, *doubts_of_reach(for_log, prepared.dataset, prepared.effort.tested_rows))
+    )
 
 
-def _share_beyond(policy: Policy, log: Log) -> float:
-    """Of its actions: discrete ones that the log lacks or does not offer, and others well outside the log's range."""
-    ours, logged = choices(policy, log)
-    if policy.actions:
-        offered = log.states[:, list(log.offered)] if log.offered else 1.0
-        return float(1 - (ours * offered * logged.any(axis=0)).sum(axis=1).mean())
-    low, high = logged.min(axis=0), logged.max(axis=0)
-    return float((np.abs(ours - ours.clip(low, high)) > 0.05 * (high - low)).any(axis=1).mean())
+def _for_log(policy: Policy, log: Log) -> Policy:
+    return Policy(on_log(policy, log), policy.w, log.state_names, log.state_categories, log.action_names)
 
 
 def _overlaps(log: Log, origin: Origin) -> bool:
@@ -136,7 +154,11 @@ def _aligned(log: Log, policy: Policy) -> Log:
     if log.states.shape[1] != (width := policy.width):
         raise InputError(f"the policy's state has {width} columns and the log's {log.states.shape[1]}; use --state")
     if policy.actions is None:
-        outputs = len(replace(policy, origin=None).controller().act(decoded(log.states[:1], log.state_categories)))
+        outputs = len(
+            replace(policy, origin=None, policy_class=policy.unlimited)
+            .controller()
+            .act(decoded(log.states[:1], log.state_categories))
+        )
         if log.action_labels is not None or log.actions.shape[1] != outputs:
             raise InputError("the log's actions are not continuous like the policy's, or not as many; check --action")
         log = _with_categories_of(policy, _actions_in_order(log, policy))

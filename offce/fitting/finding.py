@@ -9,19 +9,22 @@ import numpy as np
 from numpy.random import Generator
 
 from offce.common.categories import decoded
+from offce.common.functions import function_named
 from offce.common.progress import Progress
 from offce.common.types import Count
+from offce.fitting.advice import doubts_of_reach
 from offce.fitting.candidates import Candidate, Searched
 from offce.fitting.choice import Standing, boldest, chosen
 from offce.fitting.cross_fitting import FEWEST_ROWS, learn_folds, score_folds
 from offce.fitting.effort import EffortName
-from offce.fitting.inputs import History, Method, Request
+from offce.fitting.inputs import History, Method, PolicyChoice, Request
 from offce.fitting.last_fit import checked
 from offce.fitting.preparation import Prepared, prepare
 from offce.fitting.recency import case_of, since_change
 from offce.fitting.result import CONFIDENCE
 from offce.fitting.setup import Setup, setup_for
 from offce.fitting.sources import Plan, plan_for
+from offce.fitting.tasks import never_varied
 from offce.fitting.verdict import RETURNED, Case
 from offce.learn.base import Learner, Outcome, Point
 from offce.learn.policy_search import nothing_to_learn
@@ -47,6 +50,7 @@ class Found(Outcome):
     case: Case
     settings: dict[str, Any]
     candidate: Policy
+    challenger: Policy | None
     choice: str
     accuracy: dict[str, float] = field(default_factory=dict)
 
@@ -56,16 +60,36 @@ class Fit(Learner):
 
     def __init__(self, history: History = "auto", effort: EffortName = "normal", budget: Count | None = None) -> None:
         self._method = Method(history=history, effort=effort, budget=budget)
+        self._policy: PolicyChoice = "auto"
 
     def learn(self, task: Task, log: Log, rng: Generator) -> Outcome:
         starts = task.objective.start_states
         rows = "visited" if starts is None else decoded(starts, task.state_categories)
-        prepared = prepare(log, Request(task.gamma, task.objective, rows, "auto", "auto"), self._method)
+        prepared = prepare(log, Request(task.gamma, task.objective, rows, self._policy, "auto"), self._method)
         return find(prepared, CONFIDENCE, rng, Progress(), self._adapted)
 
     def _adapted(self, setup: Setup) -> Setup:
         """For a variant to change."""
         return setup
+
+
+class FitJob(Fit):
+    """The same, for one kind of `policy`; or for a `rule`, as module:function, with its numbers' ranges in `tune`."""
+
+    def __init__(
+        self,
+        policy: PolicyChoice = "auto",
+        rule: str | None = None,
+        tune: dict[str, tuple[float, float]] | None = None,
+        history: History = "auto",
+        effort: EffortName = "normal",
+        budget: Count | None = None,
+    ) -> None:
+        function = None if rule is None else function_named(rule)
+        self._policy, self._method = (
+            policy,
+            Method(history=history, effort=effort, budget=budget, rule=function, tune=tune or {}),
+        )
 
 
 def plan_fit(prepared: Prepared) -> tuple[Setup, Plan]:
@@ -87,7 +111,8 @@ def find(
     setup, plan = plan_fit(prepared)
     setup = adapted(setup) if adapted else setup
     every_row = np.ones(len(log), bool)
-    if (stop_reason := nothing_to_learn(log)) or len(log) < FEWEST_ROWS or len(plan.sources) == 1:
+    stop_reason = "constant_action" if never_varied(log) else None if log.job else nothing_to_learn(log)
+    if stop_reason or len(log) < FEWEST_ROWS or len(plan.sources) == 1:
         made = plan.sources[0](setup.train(every_row, rng), rng)
         case = replace(case, notes=(f"{RETURNED.get(stop_reason or '', TOO_SHORT)}.", *case.notes))
         return _found(prepared, plan, case, made[0], made[0], IMITATION, stop_reason or "no_usable_candidate", started)
@@ -99,12 +124,15 @@ def find(
         progress("Starting again, from where the actions' effect changed")
         return find(recent, confidence, rng, Progress(), adapted, case)
     case = _with_choice(case, confidence)
+    if prepared.dataset.limited and case.place:
+        reach = doubts_of_reach(found.candidates[case.place].policy, prepared.dataset, prepared.effort.tested_rows)
+        case = _with_choice(replace(case, doubts=(*case.doubts, *reach)), confidence)
     standing, place, bolder = case.standing(confidence), case.place, boldest(found)
 
     progress("Fitting the policy to all the rows", 0.2)
     training = setup.train(every_row, rng)
     refitted = found.candidates[place].refit(training, rng)
-    policy, notes = checked(refitted, setup, learnt, found, place, confidence, rng)
+    policy, notes = checked(refitted, training, learnt, found, place, confidence, rng)
     case = replace(case, notes=(*case.notes, *notes))
     bold = policy if bolder == place else found.candidates[bolder]
     if bold is not policy and plan.by_search:  # which takes no model, and so is quick
@@ -177,6 +205,7 @@ def _found(
             "effort": method.effort,
         },
         candidate=prepared.for_users(bold.policy),
+        challenger=prepared.for_users(found.candidates[boldest(found)].policy) if found else None,
         choice=choice,
         accuracy=prepared.without_lags(found.accuracy) if found else {},
     )

@@ -2,10 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from inspect import signature
+from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
 
+from offce.common.functions import function_named
 from offce.common.progress import Progress
 from offce.common.types import Confidence, Count, Natural, Probability
 from offce.estimate import automatic
@@ -51,22 +54,29 @@ def fit(
     history: History = "auto",
     effort: EffortName = "normal",
     confidence: Confidence = CONFIDENCE,
+    rule: Callable[..., Any] | str | None = None,
+    tune: dict[str, tuple[float, float]] | None = None,
+    settings: str | Path | None = None,
     progress: Callable[[str], None] | None = None,
     **columns: Any,
 ) -> Result:
     """Find a policy that is better than the one that made a log, and say how far to trust it.
 
-    log            a Log, or anything that `read_log` takes; `columns` are that function's keywords
+    log            a Log, or anything that `read_log` takes; `columns` are that function's keywords. Among
+                   them are what you know (exogenous, known) and require (limits, allowed, max_change, hold, step)
     gamma          the discount: a state's value is the sum of the rewards after it, the t-th times gamma^t
     performance    the function of the value whose mean is raised: a function, "identity", "square" or "module:name"
     start_states   where that mean is taken: states "visited", each episode's "first", or rows of states
-    policy         the kind of policy: network, constant, linear, quadratic, rbf or tabular
+    policy         the kind of policy: network; tree, linear, constant, or small for the best of those three;
+                   quadratic, rbf or tabular
     evaluator      how the search scores policies, and `features` the value's; naming either leaves networks out
     weighting      whose visits count, the "behaviour" policy's or the "target" policy's own
     budget         how many policies a cross-entropy search may score
     history        how many earlier steps the policy sees
     effort         "quick" gives a rougher answer in a fraction of the time
     confidence     the level of the lower bound on the gain
+    rule, tune     your own function rule(states, **numbers), and the range in which to look for each number
+    settings       a YAML file of any of these keywords, or a fit's folder. Keywords given here win
     progress       is called with a few words as each step begins
 
     Returns a Result: the `policy`, and the `decision` "deploy", "try" or "keep" with its evidence. The policy goes
@@ -78,14 +88,39 @@ def fit(
     report = Progress(progress)
     report("Reading the log")
     log, request = as_log(log, columns, gamma, None), Request(gamma, performance, start_states, policy, features)
-    method = Method(evaluator, weighting, budget, history, effort)
+    method = Method(
+        evaluator,
+        weighting,
+        budget,
+        history,
+        effort,
+        function_named(rule) if isinstance(rule, str) else rule,
+        tune or {},
+    )
+    keywords = {"gamma": gamma, **log.job, **_columns(log), **columns}
+    given = {
+        "seed": seed,
+        "performance": performance,
+        "start_states": start_states,
+        "policy": policy,
+        "features": features,
+        "evaluator": evaluator,
+        "weighting": weighting,
+        "budget": budget,
+        "history": history,
+        "effort": effort,
+        "confidence": confidence,
+        "rule": rule,
+        "tune": tune,
+    }
+    keywords |= {name: value for name, value in given.items() if not _is_default(name, value)}
 
     prepared = prepare(log, request, method)
     found = find(prepared, confidence, np.random.default_rng([seed, SEARCH_STREAM]), report)
     verdict = verdict_of(found.case, confidence)
 
     answer = found.curve[-1]
-    settings = (
+    used = (
         request.settings(seed)
         | found.settings
         | {
@@ -98,7 +133,7 @@ def fit(
     origin = Origin(
         evidence="improved" if verdict.verdict == "improved" else "unproven",
         gamma=gamma,
-        performance=str(settings["performance"]),
+        performance=str(used["performance"]),
         log_digest=log.digest(),
         log_marks=tuple(f"{mark:x}" for mark in log.fingerprints()[:: 1 + len(log) // FINGERPRINTS].tolist()),
         state_ranges=_ranges(prepared.plain),
@@ -112,11 +147,25 @@ def fit(
         **vars(verdict),
         policy=saved,
         log=log,
-        settings=settings,
+        settings=used,
+        keywords=keywords,
         candidate=candidate,
+        challenger=found.challenger,
         choice=found.choice,
         accuracy=found.accuracy,
     )
+
+
+def _is_default(name: str, value: Any) -> bool:
+    default = signature(fit).parameters[name].default
+    return type(value) is type(default) and value == default
+
+
+def _columns(log: Log) -> dict[str, Any]:
+    """The roles that a later log should have too, even if it has gained columns."""
+    named = log.reading.columns if log.reading else {}
+    earned: dict[str, Any] = {role: named[role][0] for role in ("reward", "cost") if role in named}
+    return {**{role: named[role] for role in ("state", "action") if role in named}, **earned}
 
 
 def _ranges(log: Log) -> tuple[tuple[float, float], ...]:

@@ -1,4 +1,4 @@
-"""A fit's folder: policy.json, candidate.json, result.json and report.html. docs/formats.md describes it."""
+"""A fit's folder: its policies, its result, its settings and its report. docs/formats.md describes it."""
 
 from dataclasses import asdict, fields
 from pathlib import Path
@@ -7,16 +7,20 @@ from offce.common.errors import InputError
 from offce.common.files import json_text, place_for_earlier, write_whole
 from offce.common.version import VERSION
 from offce.fitting.result import Result, Verdict
+from offce.fitting.settings_file import HEADING, NAME, settings_text
 from offce.logs.describe import described
 from offce.policies.policy import policy_json
 
 FORMAT_VERSION = 1
-FILES = "result.json", "policy.json", "candidate.json", "report.html"
+PROFILE = "profile.json"
+FILES = "result.json", "policy.json", "candidate.json", "report.html", NAME, PROFILE
 
 
 def result_json(result: Result) -> str:
     verdict = {"decision": result.decision} | {field.name: getattr(result, field.name) for field in fields(Verdict)}
     verdict |= {"effect": result.effect and asdict(result.effect), "choice": result.choice, "accuracy": result.accuracy}
+    verdict |= {name: [asdict(each) for each in getattr(result, name)] for name in ("limits", "tracked", "options")}
+    verdict |= {"numbers": result.policy.numbers} if result.policy.numbers else {}
     about = {"format": "offce-result", "format_version": FORMAT_VERSION, "offce_version": VERSION}
     return json_text(about | verdict | {"settings": result.settings, "log": described(result.log)})
 
@@ -28,13 +32,21 @@ def refuse_foreign(folder: Path) -> None:
     result = folder / "result.json"
     ours = result.is_file() and b'"offce-result"' in result.read_bytes()[:100]
     for name in FILES:
-        if (folder / name).exists() and not ours:
+        path = folder / name
+        if path.exists() and not (ours and (name != NAME or path.read_bytes().startswith(HEADING[:20].encode()))):
             raise InputError(f"{folder} has a {name} that no fit wrote; choose another folder")
 
 
-def write_fit(folder: Path, result: Result, report: str) -> Path | None:
+def write_fit(folder: Path, result: Result, report: str, profile: str) -> Path | None:
     """An earlier fit with another policy or another result is kept in a folder inside this one, which is returned."""
-    contents = result_json(result), policy_json(result.policy), policy_json(result.candidate or result.policy), report
+    contents = (
+        result_json(result),
+        policy_json(result.policy),
+        policy_json(result.candidate or result.policy),
+        report,
+        settings_text(result.keywords),
+        profile,
+    )
     earlier, aside = ((folder / name, content) for name, content in zip(FILES[:2], contents, strict=False)), None
     if any(
         path.is_file() and path.read_bytes() != content.encode(errors="backslashreplace") for path, content in earlier

@@ -1,9 +1,10 @@
 """Checking what a user passes to `fit` and `evaluate`."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial, wraps
-from typing import Annotated, Any, Literal, ParamSpec
+from inspect import signature
+from typing import Annotated, Any, Literal, ParamSpec, TypeVar
 
 from annotated_types import Ge, Le
 from pydantic import ConfigDict, ValidationError, validate_call
@@ -13,16 +14,18 @@ from offce.common.errors import InputError, wrong_value
 from offce.estimate import automatic
 from offce.estimate.state_value import Weighting
 from offce.fitting.effort import EffortName
-from offce.fitting.result import Result
+from offce.fitting.settings_file import with_settings
 from offce.learn import PolicySearch
+from offce.logs.options import ReadOptions
 from offce.policies.for_log import Kind
 from offce.policies.lags import MOST_STEPS
 from offce.search.cross_entropy import CrossEntropy
 from offce.task import Objective, Performance
 
 Arguments = ParamSpec("Arguments")
+Answer = TypeVar("Answer")
 Choice = Literal["auto"] | Kind
-PolicyChoice = Literal["network"] | Choice
+PolicyChoice = Literal["network", "tree", "small"] | Choice
 History = Literal["auto"] | Annotated[int, Ge(0), Le(MOST_STEPS)]
 MAX_SEARCHED_ROWS = 50_000
 GAMMA = 0.99
@@ -64,6 +67,15 @@ class Method:
     budget: int | None = None
     history: History = "auto"
     effort: EffortName = "normal"
+    rule: Callable[..., Any] | None = None
+    tune: dict[str, tuple[float, float]] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if bool(self.rule) != bool(self.tune):
+            raise InputError("rule and tune go together: give the function, and a range for each number that it takes")
+        for name, (low, high) in self.tune.items():
+            if not low < high:
+                raise InputError(f"tune: the range of {name} must rise, but goes from {low:g} to {high:g}; mend it")
 
     def search(self, budget: int | None = None, warm_start: bool = True) -> PolicySearch:
         """By LSTD. `budget` stands in if the user gave none."""
@@ -78,15 +90,16 @@ def asks_for_search(request: Request, method: Method) -> bool:
     return named and request.policy != "network"
 
 
-def checked_call(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
-    """Check a function's arguments against its annotations, and run it on one thread."""
+def checked_call(function: Callable[Arguments, Answer]) -> Callable[Arguments, Answer]:
+    """Add a settings file's keywords, check all against the function's annotations, and run it on one thread."""
+    own = {*signature(function).parameters, *ReadOptions.model_fields}
     checked = validate_call(config=ConfigDict(arbitrary_types_allowed=True, allow_inf_nan=False))(function)
 
     @wraps(function)
-    def call(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Result:
+    def call(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Answer:
         try:
             with threadpool_limits(1):  # a sum split over threads rounds differently
-                return checked(*arguments, **keywords)
+                return checked(*arguments, **with_settings(keywords, own))
         except ValidationError as error:
             if error.title != function.__qualname__:
                 raise

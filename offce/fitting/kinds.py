@@ -61,7 +61,14 @@ def kinds_for(log: Log, request: Request) -> Kinds:
     """The first kinds that suit the log, with any kind that the user named in place of its own."""
     facts = Facts(log, request)
     first = next(kinds for kinds in KINDS if kinds.suits(facts))
-    policy = first.policy if request.policy == "auto" or request.policy == "network" else request.policy
+    policy = (
+        first.policy
+        if request.policy == "auto"
+        or request.policy == "network"
+        or request.policy == "tree"
+        or request.policy == "small"
+        else request.policy
+    )
     features = first.features if request.features == "auto" else request.features
     if not facts.labels and (policy, features) != (first.policy, first.features):
         raise InputError(

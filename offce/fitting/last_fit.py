@@ -6,24 +6,29 @@ from scipy.special import ndtri
 
 from offce.common.parallel import in_parallel
 from offce.common.types import Floats
+from offce.estimate.actors import actor_for
 from offce.estimate.guards import value_range
-from offce.estimate.simulation import Rollouts, actor_for
+from offce.estimate.simulation import Rollouts, discounted_visits, mean_outcomes
 from offce.fitting.candidates import Candidate
 from offce.fitting.cross_fitting import CrossFit, Learnt
-from offce.fitting.setup import Setup
-from offce.logs.folds import FOLDS
+from offce.fitting.searching import frontier_for
+from offce.fitting.setup import Setup, Training
+from offce.fitting.tasks import first_states
+from offce.logs.folds import FOLDS, has_whole_episodes
 from offce.ope import thresholds
 from offce.ope.estimands import Estimand
-from offce.ope.simulated import Budget, discounted_visits, simulate
+from offce.ope.simulated import Budget, simulate
+from offce.task import Objective
 
 TESTED_ONE = "The policy was learnt from half the log. Fitted to all of it, it {}."
 STRAYS = TESTED_ONE.format("led to states far from any that were logged")
+NEARER = TESTED_ONE.format("came nearer to a limit than was tested")
 FALLS_SHORT = TESTED_ONE.format("did clearly worse in the models")
 
 
 def checked(
     refitted: Candidate,
-    setup: Setup,
+    training: Training,
     learnt: list[Learnt],
     found: CrossFit,
     place: int,
@@ -31,25 +36,41 @@ def checked(
     rng: Generator,
 ) -> tuple[Candidate, tuple[str, ...]]:
     """The policy to save, and notes. If it fails what the tested ones passed, the one nearer the log stands in."""
+    setup, tested_ones = training.setup, [each.candidates[place] for each in learnt]
+    if place and found.backtest:
+        merits = frontier_for(training, rng, refitted.margin).tried([each.policy for each in (refitted, *tested_ones)])
+        return (refitted, *tested_ones)[merits.argmax()], ()
     supports = [each for each in found.supports if each]
     if not place or not supports:  # a table cannot leave the log, and its search is exact
         return refitted, ()
     dataset, gamma, seeds = setup.dataset, setup.gamma, rng.integers(2**32, size=FOLDS).tolist()
-    estimands, budget = [Estimand(setup.objective)], Budget(setup.effort.samples, setup.effort.horizon)
+    firsts = first_states(dataset.log) if found.limits and has_whole_episodes(dataset.log, gamma) else None
+    estimands = [Estimand(setup.objective), *([Estimand(Objective(start_states=firsts))] if found.limits else [])]
+    budget = Budget(setup.effort.samples, setup.effort.horizon)
 
-    def compare(fold: int) -> tuple[float, float, Floats]:
-        """In the fold's validation model: the leverage of the last fit and of the fold's own, and their difference."""
+    def compare(fold: int) -> tuple[float, float, Floats, Floats]:
+        """In the fold's validation model: the leverage of the last fit and of the fold's own, and their difference.
+
+        Then the mean slacks of both.
+        """
         model, rows = learnt[1 - fold].model, np.flatnonzero(learnt[fold].fold.held_out)
-        actors = [actor_for(dataset, each.policy) for each in (refitted, learnt[fold].candidates[place])]
+        actors = [actor_for(dataset, each.policy) for each in (refitted, tested_ones[fold])]
         runs = [simulate(dataset, model, actor, estimands, rows, gamma, budget, seeds[fold]) for actor in actors]
         last, tested = (each.by_estimand[0] for each in runs)
         leverages = [supports[fold].excess_leverage(run, gamma) for run in (last, tested)]
-        return leverages[0], leverages[1], _scores(setup, tested) - _scores(setup, last)
+        slacks = np.array([mean_outcomes(each.by_estimand[-1], dataset, gamma)[1:] for each in runs])
+        return leverages[0], leverages[1], _scores(setup, tested) - _scores(setup, last), slacks
 
-    own_leverages, tested_leverages, losses = zip(*in_parallel(compare, range(FOLDS)), strict=True)
-    stand_in = learnt[int(np.argmin(tested_leverages))].candidates[place]
+    own_leverages, tested_leverages, losses, slacks = zip(*in_parallel(compare, range(FOLDS)), strict=True)
+    stand_in = tested_ones[int(np.argmin(tested_leverages))]
     if min(own_leverages) > max(found.choice.figures["excess_leverage"][place], thresholds.MOST_LEVERAGE):
         return stand_in, (STRAYS,)
+
+    for at, limit in enumerate(found.limits):
+        last, tested = np.array(slacks)[..., at].T * limit.horizon
+        bound = limit.evidence.bootstrap.lower(confidence)[place]
+        if (tested - last).mean() > max(bound, 0.0) + thresholds.CAUTION * limit.evidence.errors[place]:
+            return tested_ones[tested.argmax()], (NEARER,)
 
     loss = np.concatenate(losses)
     sure_loss = loss.mean() - ndtri(confidence) * loss.std() / len(loss) ** 0.5

@@ -5,16 +5,21 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from offce.common.categories import decoded
+from offce.fitting.effect import steps_in_a_year
 from offce.fitting.effort import Effort, effort_for
+from offce.fitting.equations import checks_of
 from offce.fitting.inputs import Method, Request, asks_for_search
 from offce.fitting.setup import FEWEST_NETWORK_ROWS, ModelKind, model_kind
+from offce.fitting.small_candidates import with_examples
 from offce.fitting.tasks import first_states, objective_of, refuse_unlearnable
 from offce.logs.log import Log
+from offce.logs.trials import balanced
 from offce.model.dataset import Dataset, encode
 from offce.model.history import lags_of, steps_needed
 from offce.model.late_effects import late_effects
 from offce.model.scaling import winsorised
 from offce.model.sensors import without_faults
+from offce.ope.exploration import unmarked_trial
 from offce.policies.for_log import is_tabular, numeric_columns
 from offce.policies.lags import MOST_STEPS, Lags
 from offce.policies.policy import Policy
@@ -27,6 +32,11 @@ LATE = (
     "Actions have effects up to about {} steps later, which the state does not show, so there is no bound. Leave "
     "history, policy, evaluator and features at auto."
 )
+UNMARKED = (
+    "The actions follow a fixed rule, except from about step {:,} to step {:,}, which were taken as a trial. The gain "
+    "is counted from the rule. To mark a trial's rows yourself, give --trial."
+)
+MOST_SCANNED = 5_000_000  # numbers in the states, for such a trial
 SORTED = (
     "The rows are sorted by their content, so they were shuffled, as if their order told nothing of when they were "
     "made. If it does, give --time."
@@ -50,6 +60,8 @@ class Prepared:
     effort: Effort
     notes: tuple[str, ...]
     doubts: tuple[str, ...]
+    barred: bool = False  # from a trial as well
+    yearly: float = np.nan  # steps in a year, before any were left out
 
     @property
     def history(self) -> int:
@@ -63,6 +75,7 @@ class Prepared:
         stand_ins = tuple(
             (place, unknown[name]) for place, name in enumerate(names) if name in unknown and place in numeric
         )
+        policy = self.dataset.within_limits(with_examples(policy, self.dataset))
         return replace(policy, state_names=names, state_categories=categories, lags=self.lags, unknown=stand_ins)
 
     def without_lags(self, accuracy: dict[str, float]) -> dict[str, float]:
@@ -70,21 +83,29 @@ class Prepared:
         return {name: share for name, share in accuracy.items() if name.removeprefix("change in ") not in lagged}
 
 
-def prepare(log: Log, request: Request, method: Method, lags: Lags | None = None) -> Prepared:
+def prepare(log: Log, request: Request, method: Method, lags: Lags | None = None, searching: bool = True) -> Prepared:
     """With a policy's own `lags`, or else with the history that the method asks for."""
     refuse_unlearnable(log, request)
-    kind, effort = model_kind(log, request, method), effort_for(method.effort, log.states.shape[1])
+    kind, effort = (
+        model_kind(log, request, replace(method, history=1) if lags else method, searching),
+        effort_for(method.effort, log.states.shape[1]),
+    )
     notes: tuple[str, ...] = ()
+    yearly = steps_in_a_year(log)
     if _is_sorted(log):
         log, notes = log.reordered(np.random.default_rng(0).permutation(len(log))), (SORTED,)
+    doubts: tuple[str, ...]
     if kind == "table":
         lags, doubts = _history(log, kind, request, method, effort, lags)
         if lags and not _suits_table(log, lags):
             kind = "linear" if len(log) < FEWEST_NETWORK_ROWS else "ensemble"
-    if kind != "table":
+    if kind == "known":
+        doubts = ()
+    elif kind != "table":
         if isinstance(request.start_states, str) and request.start_states == "first":  # a sample begins others
             request = replace(request, start_states=decoded(first_states(log), log.state_categories))
-        log, faults = without_faults(log.sample(effort.rows))
+        log, notes = _with_unmarked_trial(log, notes)
+        log, faults = without_faults(balanced(log, effort.rows))
         if faults:
             notes += (FAULTS.format("; ".join(f"in {name}, {what}" for name, what in faults.items())),)
         log, wild = winsorised(log)
@@ -92,21 +113,44 @@ def prepare(log: Log, request: Request, method: Method, lags: Lags | None = None
             notes += (WILD.format(", ".join(f"{count:,} in {name}" for name, count in wild.items())),)
         lags, doubts = _history(log, kind, request, method, effort, lags)
 
-    whole = log
+    checks, whole = checks_of(log, kind == "known"), log
     if lags:
         if log.state_names and not log.action_names:
             log = replace(log, action_names=tuple(f"action_{place}" for place in range(len(lags.usual))))
         whole, request = lags.applied(log), _with_history(request, log, lags)
     dataset = encode(whole, kind == "table", lags=lags)
     objective = objective_of(whole, request, dataset.table)
-    return Prepared(log, dataset, lags, kind, request, method, objective, effort, notes, doubts)
+    return Prepared(
+        log,
+        dataset,
+        lags,
+        kind,
+        request,
+        method,
+        objective,
+        effort,
+        notes + checks.notes,
+        checks.doubts + doubts,
+        bool(checks.doubts),
+        yearly,
+    )
+
+
+def _with_unmarked_trial(log: Log, notes: tuple[str, ...]) -> tuple[Log, tuple[str, ...]]:
+    """A trial that was run by hand should count like any other."""
+    if log.trial is not None or log.has_propensities or log.states.size > MOST_SCANNED or SORTED in notes:
+        return log, notes
+    if (trial := unmarked_trial(log)) is None:
+        return log, notes
+    return replace(log, trial=trial), (*notes, UNMARKED.format(*np.flatnonzero(trial)[[0, -1]] + 1))
 
 
 def _history(
     log: Log, kind: ModelKind, request: Request, method: Method, effort: Effort, lags: Lags | None
 ) -> tuple[Lags | None, tuple[str, ...]]:
     """Single steps, and then a summary if actions have later effects still; or a doubt, where none may be added."""
-    sample = log.sample(effort.tested_rows)
+    tried = int(log.trial.sum()) if log.trial is not None else len(log)
+    sample = balanced(log, min(effort.tested_rows, 2 * tried))
     free = method.history == "auto" and not asks_for_search(request, method)
     if lags is None:
         steps = method.history

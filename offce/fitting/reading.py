@@ -7,9 +7,11 @@ import numpy as np
 
 from offce.common.categories import NO_STATE, NONE, key_of
 from offce.common.errors import InputError
+from offce.logs.job import with_job
 from offce.logs.log import Log
-from offce.logs.options import ReadOptions
+from offce.logs.options import JobOptions, ReadOptions
 from offce.logs.read import log_of
+from offce.policies.limited import Limited
 from offce.policies.policy import Policy
 from offce.tables.sources import load_table
 
@@ -20,9 +22,9 @@ def as_log(source: Any, columns: dict[str, Any], gamma: float, policy: Policy | 
     """Read `source` unless it is a Log already. A `policy` supplies the columns that the user did not name."""
     options = ReadOptions.checked(ReadOptions.implied_by(gamma) | columns)
     if isinstance(source, Log):
-        if columns:
-            raise InputError(f"this log is already read, so pass {next(iter(columns))} to read_log instead")
-        return source
+        for name in columns.keys() - JobOptions.model_fields.keys():
+            raise InputError(f"this log is already read, so pass {name} to read_log instead")
+        return _with_limits_of(policy, with_job(source, options.job()))
     table = load_table(source, options)
     if policy is None:
         return log_of(table, options)
@@ -43,7 +45,19 @@ def as_log(source: Any, columns: dict[str, Any], gamma: float, policy: Policy | 
         *zip(policy.action_names, mixed, strict=False),
     ]
     options.categorical = options.categorical or [name for name, names in named if names and table.find(name)]
-    return log_of(table, options, policy.actions or ())
+    return _with_limits_of(policy, log_of(table, options, policy.actions or ()))
+
+
+def _with_limits_of(policy: Policy | None, log: Log) -> Log:
+    """A saved policy is judged as it acts: within its own hard limits, and any that were given."""
+    if not (policy and isinstance(limited := policy.policy_class, Limited)):
+        return log
+    own = limited.limits.model_dump(exclude_defaults=True)
+    job = {**own, "ranges": limited.ranges, **log.job}
+    job["allowed"] = list(dict.fromkeys([*own.get("allowed", ()), *log.job.get("allowed", ())]))
+    for name in ("max_change", "step"):
+        job[name] = own.get(name, {}) | log.job.get(name, {})
+    return replace(log, job=job)
 
 
 def with_unknowns_of(policy: Policy | None, log: Log) -> Log:

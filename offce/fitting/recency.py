@@ -24,7 +24,16 @@ def case_of(prepared: Prepared, earlier: Case | None) -> Case:
     """With no evidence yet. `earlier` is the case of a longer log, of which these are the rows since a change."""
     log, lags = prepared.dataset.log, prepared.lags
     notes = (CHANGED.format(len(log) / len(prepared.plain)), *prepared.notes) if earlier else prepared.notes
-    case = Case(log, prepared.request.gamma, prepared.objective, None, notes=notes, doubts=prepared.doubts)
+    case = Case(
+        log,
+        prepared.request.gamma,
+        prepared.objective,
+        None,
+        notes=notes,
+        doubts=prepared.doubts,
+        barred=prepared.barred,
+        yearly=prepared.yearly,
+    )
     return replace(case, history=lags.steps if lags else 0, earlier_drift=earlier.drift if earlier else 0.0)
 
 
@@ -42,7 +51,9 @@ def _recent_rows(case: Case) -> Flags | None:
     """A change counts if it is greater than the error that the bound allows the model anyway."""
     assert case.found
     log, found, place = case.log, case.found, case.place if case.bolder is None else case.bolder
-    if log.clusters is not None:  # whose effects differ, in no order
+    if log.clusters is not None or found.backtest:  # clusters' effects differ, in no order; and equations stand
+        return None
+    if log.trial is not None:  # the actions change by design, and the earlier rows are what the gain counts from
         return None
     if found.objective.horizons < thresholds.FEWEST_HORIZONS:  # its values, and so its TD errors, are guesses
         return None

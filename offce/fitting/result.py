@@ -6,6 +6,7 @@ from typing import Any, Literal
 import numpy as np
 
 from offce.fitting.effect import Effect
+from offce.fitting.means import Mean, Option
 from offce.logs.log import Log
 from offce.policies.policy import Policy
 
@@ -24,7 +25,8 @@ class Verdict:
 
     `effect` is the gain in the log's own units, if there is an estimate. `advice` says what would help to prove it.
     Unless it is `bounded`, `gain_lower_bound` is only the greatest loss that the logged rewards allow.
-    The `decision` is "deploy" if the gain is proven, "try" if it is worth a trial, and otherwise "keep".
+    The `decision` is "deploy" if the gain is proven, "try" if it is worth a trial, and otherwise "keep". With
+    `limits`, "deploy" needs each to be proven too. `options` are what each candidate would gain, and at what means.
     """
 
     verdict: Literal["improved", "inconclusive"]
@@ -38,6 +40,9 @@ class Verdict:
     advice: list[str] = field(default_factory=list, kw_only=True)
     bounded: bool = field(default=True, kw_only=True)
     decision: Decision = field(default="keep", kw_only=True)
+    limits: list[Mean] = field(default_factory=list, kw_only=True)
+    tracked: list[Mean] = field(default_factory=list, kw_only=True)
+    options: list[Option] = field(default_factory=list, kw_only=True)
 
     def decision_sentence(self) -> str:
         return f"Decision: {self.decision}. {MEANINGS[self.decision]}"
@@ -61,7 +66,8 @@ class Result(Verdict):
 
     After a fit whose decision is "keep", the policy only imitates the logged behaviour, and is not for use. A fit also
     has its boldest `candidate`, and the `choice`: why the policy is that one, or is not. `accuracy` is the share of the
-    variance of the reward, and of each column's change, that its models explain on held-out rows.
+    variance of the reward, and of each column's change, that its models explain on held-out rows. `keywords` would
+    repeat the fit. The `challenger` is the boldest policy of half the log; a trial explores where it differs.
     """
 
     policy: Policy
@@ -70,3 +76,5 @@ class Result(Verdict):
     candidate: Policy | None = None
     choice: str = ""
     accuracy: dict[str, float] = field(default_factory=dict)
+    keywords: dict[str, Any] = field(default_factory=dict)
+    challenger: Policy | None = None

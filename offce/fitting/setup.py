@@ -15,16 +15,18 @@ from offce.fitting.inputs import Method, Request
 from offce.fitting.tasks import own_visits_matter
 from offce.learn import cloning
 from offce.learn.policy_search import NEEDS_NETWORK, nothing_to_learn
+from offce.logs.job import job_of
 from offce.logs.log import Log
 from offce.model.base import FitModel, Model
 from offce.model.dataset import Dataset
+from offce.model.informed import fit_informed
 from offce.model.linear import fit_linear
 from offce.model.table import fit_table
 from offce.policies.for_log import is_tabular
 from offce.policies.policy import Policy
 from offce.task import Objective
 
-ModelKind = Literal["table", "linear", "ensemble"]
+ModelKind = Literal["table", "linear", "ensemble", "known"]
 FEWEST_NETWORK_ROWS = 200  # a member of a fold's ensemble then stops early by ten rows
 
 
@@ -64,7 +66,13 @@ class Training:
 def setup_for(
     dataset: Dataset, kind: ModelKind, gamma: float, objective: Objective, own_visits: bool, effort: Effort
 ) -> Setup:
-    shared = partial(Setup, dataset, gamma, objective, own_visits, effort)
+
+    def shared(fit_model: FitModel | None, clone: Callable[[Flags, Generator], Policy]) -> Setup:
+        informed = partial(fit_informed, dataset, fit_model) if dataset.knowledge or not fit_model else fit_model
+        return Setup(dataset, gamma, objective, own_visits, effort, informed, clone)
+
+    if kind == "known":
+        return shared(None, partial(cloning.clone_by_regression, dataset))
     if kind == "table":
         return shared(partial(fit_table, dataset), partial(cloning.clone_by_counts, dataset))
     if kind == "linear":
@@ -75,8 +83,17 @@ def setup_for(
     return shared(fit_model, partial(cloning.clone_by_training, dataset, effort.steps // 2))
 
 
-def model_kind(log: Log, request: Request, method: Method) -> ModelKind:
-    """A table where states repeat; otherwise an ensemble, or a linear model where the rows are too few for one."""
+def model_kind(log: Log, request: Request, method: Method, searching: bool = True) -> ModelKind:
+    """A table where states repeat; otherwise an ensemble, or a linear model where the rows are too few for one.
+
+    A table cannot use equations, and the search in one cannot keep limits.
+    """
+    if searching and is_job(log, request, method):
+        _refuse_for_job(log, request, method)
+    if log.job and method.history in ("auto", 0) and not job_of(log).learnt(log):
+        return "known"
+    if searching and is_job(log, request, method):
+        return "linear" if len(log) < FEWEST_NETWORK_ROWS else "ensemble"
     too_little = len(log) < FEWEST_NETWORK_ROWS or bool(nothing_to_learn(log))
     if request.policy == "network":
         if method.evaluator != "auto":
@@ -88,9 +105,31 @@ def model_kind(log: Log, request: Request, method: Method) -> ModelKind:
     elif needs_network(log, request, method):
         if request.policy != "auto" or method.evaluator != "auto":
             raise InputError(f"{NEEDS_NETWORK}; leave policy and evaluator at auto")
-    elif log.action_labels and is_tabular(log):
+    elif log.action_labels and is_tabular(log) and not log.job.keys() & {"known", "exogenous"}:
         return "table"
     return "linear" if too_little else "ensemble"
+
+
+def is_job(log: Log, request: Request, method: Method) -> bool:
+    """Whether the user asks for something that only a search by rollouts in a model can give."""
+    told = log.job.keys() - {"track", "reward", "cost"} or (log.job and not job_of(log).learnt(log))
+    return bool(told or method.rule or request.policy in ("tree", "small"))
+
+
+def _refuse_for_job(log: Log, request: Request, method: Method) -> None:
+    why = "with limits, equations, a rule or a tree, policies are found by rollouts in a model"
+    if method.evaluator != "auto" or request.features != "auto":
+        raise InputError(f"{why}; leave evaluator and features at auto")
+    if request.policy in ("quadratic", "rbf", "tabular"):
+        raise InputError(f"{why}; choose the policy network, tree, linear, constant or small")
+    if method.rule and request.policy != "auto":
+        raise InputError("a rule is the policy; leave policy at auto")
+    if request.policy == "linear" and (log.offered or log.action_categories):
+        raise InputError(f"{NEEDS_NETWORK}; choose the policy network or tree")
+    if len(log) < FEWEST_NETWORK_ROWS and not method.rule and request.policy != "constant" and job_of(log).learnt(log):
+        raise InputError(
+            f"{why}, which needs at least {FEWEST_NETWORK_ROWS} transitions, not {len(log)}; log more, or tune a rule"
+        )
 
 
 def needs_network(log: Log, request: Request, method: Method) -> bool:

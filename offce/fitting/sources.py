@@ -4,11 +4,13 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 from offce.estimate import automatic
+from offce.estimate.guards import value_range
 from offce.fitting.candidates import Search, Source, cloned, searched
 from offce.fitting.effort import Effort
 from offce.fitting.inputs import Method, Request, asks_for_search
 from offce.fitting.kinds import MAX_SEARCHED_TABLE, Kinds, kinds_for
-from offce.fitting.setup import ModelKind, needs_network
+from offce.fitting.setup import FEWEST_NETWORK_ROWS, ModelKind, is_job, needs_network
+from offce.fitting.small_candidates import SMALL, rule_for, small, small_clone, tuned_rule
 from offce.fitting.tasks import TooWideError, own_visits_matter, task_of
 from offce.learn import Learner
 from offce.learn.policy_search import MAX_SEARCHED, TableIteration
@@ -17,6 +19,7 @@ from offce.learn.tabular import suits_table
 from offce.logs.log import Log
 from offce.model.dataset import Dataset
 from offce.model.quadratic_dynamics import MAX_INPUTS, fitted_dynamics
+from offce.task import Objective
 
 STEPS = 0.25, 0.5, 1.0  # of the way from the behaviour-cloning policy to the search's
 SEARCH_ROWS, SEARCH_BUDGET = 10_000, 1000  # what the search by LSTD gets beside the networks
@@ -37,12 +40,37 @@ class Plan:
 
 def plan_for(dataset: Dataset, kind: ModelKind, request: Request, method: Method, effort: Effort) -> Plan:
     log = dataset.log
+    rising = Objective(request.performance).direction(*value_range(log, request.gamma))
+    is_small = (request.policy == "linear" and rising) or (request.policy == "constant" and not log.action_labels)
+    if is_job(log, request, method) or (is_small and kind == "ensemble" and not asks_for_search(request, method)):
+        return _for_job(dataset, request, method, effort)
     only_networks = request.policy == "network" or needs_network(log, request, method)
     if kind == "ensemble" and (only_networks or not asks_for_search(request, method)):
         return _with_networks(dataset, request, method, effort)
     if only_networks:
         return Plan([partial(cloned, None, "network")], "linear", False)
     return _by_search(log, kind, request, method)
+
+
+def _for_job(dataset: Dataset, request: Request, method: Method, effort: Effort) -> Plan:
+    """A small policy imitates the best network, which is also judged, to show what the small one gives up."""
+    log, policy, budget = dataset.log, request.policy, method.budget or 2 * effort.budget
+    own_visits = own_visits_matter(log, request) if method.weighting == "auto" else method.weighting == "target"
+    imitation: Source = partial(small_clone, policy) if policy in SMALL else partial(cloned, None, "network")
+    if method.rule:
+        rule_for(dataset, method.rule, method.tune)
+        return Plan([imitation, partial(tuned_rule, method.rule, method.tune, budget)], "linear", own_visits)
+    if policy == "constant" and len(log) < FEWEST_NETWORK_ROWS:
+        return Plan([imitation, partial(small, "constant", None, budget)], "linear", own_visits)
+
+    from offce.fitting.model_candidates import compared  # starts JAX
+
+    possible = [kind for kind in SMALL if kind != "linear" or not (log.offered or log.action_categories)]
+    # Small policies stand in where PPO is at its weakest: a grid or a hold hides the effect of a slight change, and
+    # a known system rewards more precision than it has.
+    beside = ["constant", "tree"] if dataset.is_known else ["constant"] if dataset.limited else []
+    kinds = {"auto": ["network", *beside], "small": possible}.get(policy, [policy])
+    return Plan([imitation, partial(compared, kinds, budget)], "linear", own_visits)
 
 
 def _by_search(log: Log, kind: ModelKind, request: Request, method: Method) -> Plan:

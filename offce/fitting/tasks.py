@@ -10,6 +10,7 @@ from offce.estimate.guards import value_range
 from offce.fitting.inputs import Request
 from offce.fitting.kinds import Kinds
 from offce.learn import tabular
+from offce.logs.job import job_of
 from offce.logs.log import Log
 from offce.model.behaviour import MAX_MODEL_ROWS, logistic_weights
 from offce.policies.features import FeatureMap, Joined, Lookup, Products, has_radial_basis
@@ -28,12 +29,15 @@ class TooWideError(InputError):
     """The log has more columns or categories than these features can take."""
 
 
+def never_varied(log: Log) -> bool:
+    """Whether every row has the same action, and no equations say what another would do."""
+    return not np.ptp(log.actions, axis=0).any() and bool(log.action_labels or job_of(log).learnt(log))
+
+
 def refuse_unlearnable(log: Log, request: Request) -> None:
     """Stop where no method could give an answer."""
     if request.gamma == 1 and not log.terminated.any():
         raise InputError("gamma must be below 1, since no episode in this log terminates; try 0.99")
-    if not np.ptp(log.actions, axis=0).any():
-        raise InputError("every row has the same action, so the log cannot tell what another would do; log others")
     low, high = value_range(log, request.gamma)
     if not Objective(request.performance).scores_between(low, high).size:
         raise InputError(f"the performance function is finite at no value from {low:.3g} to {high:.3g}; mend it")

@@ -11,7 +11,10 @@ from offce.fitting.assumptions import average_effects, hidden_causes, robustness
 from offce.fitting.choice import Standing, merit_of, standing_of
 from offce.fitting.cross_fitting import CrossFit
 from offce.fitting.effect import Effect, effect_of
+from offce.fitting.limits import means_of, options_of, reasons_of_limits
+from offce.fitting.means import Mean, Option
 from offce.fitting.result import Verdict
+from offce.fitting.small_candidates import SMALL
 from offce.learn.policy_search import nothing_to_learn
 from offce.logs.log import Log, Reading
 from offce.ope import thresholds
@@ -26,9 +29,11 @@ OPPOSED = (
     "The objective and the gain in the log's own units point opposite ways, as they weigh states or values "
     "differently. The verdict is about the objective."
 )
+IN_A_TRIAL = "The gain is proven, but the limit {} is not. Watch it in a trial, or fit again with more rows."
 RETURNED = {
     "no_reward_in_log": "The log has no reward at all",
     "constant_reward": "Every reward in the log is the same, and no episode terminates",
+    "constant_action": "Every row has the same action, so the log cannot tell what another would do",
     "no_usable_candidate": "The log supports no other policy's estimate",
     "no_estimated_gain": "No policy was estimated above the logged behaviour",
 }
@@ -73,6 +78,7 @@ class Case:
     doubts: tuple[str, ...] = ()
     barred: bool = False
     earlier_drift: float = 0.0
+    yearly: float = np.nan  # steps in a year
 
     @property
     def drift(self) -> float:
@@ -98,18 +104,22 @@ def verdict_of(case: Case, confidence: float) -> Verdict:
     standing, evidence = case.standing(confidence), found.objective
     bounded, decision = not standing.faults[place], standing.decision(place, imitates=case.bolder is not None)
     kept = decision == "keep" and case.bolder is not None
+    means = means_of(found, place, confidence, bounded)
     verdict = Verdict(
         verdict="improved" if standing.improved[place] and not kept else "inconclusive",
         estimate=evidence.baseline + _gain(evidence, place, standing),
         behaviour_estimate=evidence.baseline,
         gain_lower_bound=max(float(evidence.bootstrap.lower(confidence)[place]), floor) if bounded else floor,
         confidence=confidence,
-        reasons=[*_reasons(case, standing, confidence), *case.notes],
+        reasons=[*reasons_of_limits(found), *_reasons(case, standing, confidence), *case.notes],
         diagnostics=_diagnostics(found, place, confidence),
         effect=None if kept else _effect(case, standing, confidence),
-        advice=[] if standing.improved[place] else _advice(case, confidence),
+        advice=_advice_on_limits(means) if standing.improved[place] else _advice(case, confidence),
         bounded=bounded,
         decision=decision,
+        limits=means[: len(found.limits)],
+        tracked=means[len(found.limits) :],
+        options=_options(case, standing),
     )
     if verdict.verdict == "inconclusive":
         return replace(verdict, gain_lower_bound=min(verdict.gain_lower_bound, 0.0))
@@ -127,7 +137,19 @@ def _effect(case: Case, standing: Standing, confidence: float) -> Effect:
     headline, place = case.found.headline, case.place
     low = np.nan if standing.faults[place] else float(headline.bootstrap.lower(confidence)[place])
     high = float(headline.bootstrap.upper(confidence)[place])
-    return effect_of(case.log, case.gamma, headline.baseline, _gain(headline, place, standing), low, high)
+    return effect_of(case.log, case.gamma, headline.baseline, _gain(headline, place, standing), low, high, case.yearly)
+
+
+def _options(case: Case, standing: Standing) -> list[Option]:
+    """Where there are limits to trade, or kinds of policy to compare."""
+    assert case.found
+    found, headline = case.found, case.found.headline
+    if not (found.limits or any(each.kind in SMALL for each in found.candidates[1:])) or standing.doubts:
+        return []
+    gains = [
+        effect_of(case.log, case.gamma, headline.baseline, gain, gain, gain).gain for gain in headline.gains.tolist()
+    ]
+    return options_of(found, case.place, gains)
 
 
 def _reasons(case: Case, standing: Standing, confidence: float) -> list[str]:
@@ -139,17 +161,27 @@ def _reasons(case: Case, standing: Standing, confidence: float) -> list[str]:
     if not reasons:
         if evidence.bootstrap.upper(confidence)[place] < 0 and not nothing_to_learn(log):  # or it is only rounding
             reasons.append(WORSE)
-        if evidence.bootstrap.lower(confidence)[place] > 0 and not standing.proven[place]:
+        if (
+            evidence.bootstrap.lower(confidence)[place] > 0
+            and case.found.plain
+            and headline.bootstrap.lower(confidence)[place] <= 0
+        ):
             reasons.append(NOT_OVERALL.format("over whole episodes" if log.terminated.any() else "in the long run"))
         elif not case.found.plain and evidence.gains[place] * headline.gains[place] < 0:
             reasons.append(OPPOSED)
     if place != case.place:
         reasons = [reason.replace("The policy", "The boldest candidate") for reason in reasons]
+    if case.found.backtest:
+        return reasons
     claimed = place == case.place and not standing.faults[place] and evidence.gains[place] > 0
     reasons += unvaried_actions(case.found.by_column)
     if not standing.doubts:
         reasons += average_effects(log, case.found.contrasts, confidence)
     return reasons + hidden_causes(log, case.found, place, claimed)
+
+
+def _advice_on_limits(means: list[Mean]) -> list[str]:
+    return [IN_A_TRIAL.format(each.text) for each in means if each.status in ("likely", "unproven")]
 
 
 def _advice(case: Case, confidence: float) -> list[str]:
@@ -164,6 +196,8 @@ def _advice(case: Case, confidence: float) -> list[str]:
         rows = more_rows(case.log, evidence, place, confidence)
         if place != case.place:
             rows = f"As for the bolder candidate: {rows[0].lower()}{rows[1:]}"
+    if case.found.backtest:
+        return [rows.replace("; log actions nearer to the policy's", "")]
     who = "the policy" if place == case.place else "a bolder candidate"
     return [rows, *untried(case.log, case.found.candidates[place].policy, who)]
 

@@ -10,6 +10,7 @@ from numpy.random import Generator
 from offce.common.arrays import thinned
 from offce.common.types import Flags, Floats
 from offce.learn import tabular
+from offce.logs.trials import emphasised
 from offce.model.basis import random_weights
 from offce.model.behaviour import MAX_MODEL_ROWS, logistic_weights
 from offce.model.dataset import Dataset
@@ -39,12 +40,12 @@ def clone_by_counts(dataset: Dataset, rows: Flags, rng: Generator) -> Policy:
 def clone_by_training(dataset: Dataset, steps: int, rows: Flags, rng: Generator, history: bool = True) -> Policy:
     """Without its `history`, the network heeds only the present state."""
     from offce.model.losses import cloning_loss  # these start JAX, which the other two do without
-    from offce.model.training import PARTS, SPARSITY, early_stopping_split, trained
+    from offce.model.training import PARTS, early_stopping_split, lasso_weight, trained
 
     w = random_weights(rng, dataset.network.features.size, dataset.heads.outputs)
     seen = history | (dataset.coding.columns(dataset.states.shape[1]) < dataset.present)
-    constants = dataset.coding, dataset.heads, np.float32(SPARSITY / np.sqrt(rows.sum())), seen
-    split = early_stopping_split(rows, PARTS - 1)
+    constants = dataset.coding, dataset.heads, lasso_weight(emphasised(dataset.log, np.flatnonzero(rows))), seen
+    split = early_stopping_split(dataset.log, rows, PARTS - 1)
     w = np.array(trained(cloning_loss, w, constants, (dataset.states, dataset.actions), split, steps, rng))
     first, *_, skip = unpacked(w, len(seen))  # views of w
     first[~seen] = skip[~seen] = 0.0

@@ -70,6 +70,18 @@ def fill_blanks(
     return notes + _fill_rewards(rewards, counted, ends | np.roll(sights, -1), rule)
 
 
+def fill_others(others: States, ends: Flags, rule: str | None) -> list[str]:
+    """The columns that formulas read may be outcomes, so a blank is given a meaning only by the user's `rule`."""
+    notes, categories = [], list(others.categories)
+    for place, (name, words) in enumerate(zip(others.names, others.categories, strict=True)):
+        how = None if rule == "missing" else rule
+        if filled := _filled(others.values[:, place], np.ones(len(ends), bool), ends, how, words):
+            notes.append(_note(name, filled, how, words, rule))
+            categories[place] = (*words, NONE) if words and how == "none" else words
+    others.categories = tuple(categories)
+    return notes
+
+
 def _is_habit(blank: Flags, counted: Flags) -> bool:
     if not blank.any():
         return False

@@ -7,6 +7,7 @@ from offce.common.categories import NO_STATE
 from offce.common.types import Flags
 from offce.logs import guard
 from offce.logs.episodes import doubts_of_jumps
+from offce.logs.job import job_of
 from offce.logs.log import Log
 from offce.logs.missingness import doubts_of_losses
 from offce.logs.options import ReadOptions
@@ -46,8 +47,10 @@ def doubts_of(
         doubts += doubts_of_jumps(steps.jumps[usable], steps.rewards[usable])
     if not options.total and (sample.linked.any() or "time" in roles):  # other rows may be sorted by their reward
         doubts += doubts_of_totals((roles.get("reward") or roles["cost"])[0], steps.rewards, order.last)
-    if names and not log.has_propensities and log.state_names != (NO_STATE,):
-        doubts += doubts_of_confounders(steps, usable, spare)
+    causes = [name for name in roles.get("exogenous", []) if name not in ignored(table, options)] + names
+    randomised = log.has_propensities or log.trial is not None
+    if causes and not randomised and log.state_names != (NO_STATE,) and job_of(log).learnt(log):
+        doubts += doubts_of_confounders(steps, usable, table.frame[causes[:MOST_CANDIDATES]])
     named, grouped = ([], []) if "weight" in roles else suspected_weights(log, spare)
     return Doubts(tuple([*doubts, *grouped][:MOST_DOUBTS]), tuple(named), bool(losses))
 

@@ -6,11 +6,15 @@ import numpy as np
 
 from offce.common.types import Flags, Ints
 from offce.logs.log import Log
+from offce.logs.trials import strata_of
 
 FOLDS = 2
 BLOCKS_PER_FOLD = 10  # so that each fold sees every period of the log
+TRIAL_BLOCKS = 5  # at least, for each fold: one trial is unlike the next
 HORIZONS_PER_BLOCK = 10  # at least, if the log allows: the gaps then take a small part of the training rows
 LARGEST_GAP = 0.1  # of a block, at each end
+MIN_EPISODES = 10
+SOON = 0.05  # endings in one horizon of the discount
 
 
 @dataclass(frozen=True)
@@ -24,6 +28,12 @@ class Fold:
 def horizon_of(log: Log, gamma: float) -> float:
     """About how many steps ahead an action matters. If nothing ends its effect, the log's length."""
     return 1 / (max(1 - gamma, float(log.terminated.mean())) or 1 / len(log))
+
+
+def has_whole_episodes(log: Log, gamma: float) -> bool:
+    """Whether many end by themselves, after several steps, and soon enough for their length to be part of the gain."""
+    ending = log.terminated.mean()
+    return bool(gamma and log.terminated.sum() >= MIN_EPISODES and SOON * (1 - gamma) <= ending < 1)
 
 
 def blocks_of(log: Log, count: int) -> Ints:
@@ -47,13 +57,17 @@ def folds_of(log: Log, gamma: float) -> list[Fold]:
     """Blocks are dealt to the folds in turn, as in hv-block cross-validation (Racine 2000).
 
     Training leaves out the rows within a horizon of a held-out row of the same episode. In a log of few horizons, the
-    gap is shorter. The log must have a row for each fold.
+    gap is shorter. A trial's rows are dealt apart from the others. The log must have a row for each fold.
     """
-    horizon = horizon_of(log, gamma)
-    count = FOLDS * int(np.clip(len(log) / (FOLDS * HORIZONS_PER_BLOCK * horizon), 1, BLOCKS_PER_FOLD))
-    gap = round(min(horizon, LARGEST_GAP * len(log) / count))
-    fold = blocks_of(log, count) % FOLDS
-    return [Fold(~_near(log, fold == each, gap), fold == each) for each in range(FOLDS)]
+    horizon, training, fold = horizon_of(log, gamma), np.zeros((FOLDS, len(log)), bool), np.zeros(len(log), np.int64)
+    for rows in strata_of(log):
+        part = log if rows.all() else log.subset(rows)
+        fewest = TRIAL_BLOCKS if part.trial is not None and part.trial.all() else 1
+        count = FOLDS * int(np.clip(len(part) / (FOLDS * HORIZONS_PER_BLOCK * horizon), fewest, BLOCKS_PER_FOLD))
+        gap = round(min(horizon, LARGEST_GAP * len(part) / count))
+        fold[rows] = blocks_of(part, count) % FOLDS
+        training[:, rows] = [~_near(part, fold[rows] == each, gap) for each in range(FOLDS)]
+    return [Fold(training[each], fold == each) for each in range(FOLDS)]
 
 
 def _near(log: Log, marked: Flags, steps: int) -> Flags:

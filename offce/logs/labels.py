@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from offce.common.categories import category_of
 from offce.common.types import Floats
 
 Cell = str | int | float | bool
@@ -21,6 +22,22 @@ def columns_of_labels(labels: Sequence[Label]) -> ActionColumns:
 
 def are_numbers(labels: Sequence[Label]) -> bool:
     return not any(isinstance(label, str | bool | tuple) for label in labels)
+
+
+def words_of(cells: tuple[Cell, ...] | None) -> tuple[str, ...] | None:
+    """What a formula may compare an action's column with. None if it holds numbers, or true and false."""
+    return tuple(map(category_of, cells)) if cells and any(isinstance(cell, str) for cell in cells) else None
+
+
+def cell_values(cells: tuple[Cell, ...]) -> Floats:
+    """Each as a formula takes it: a word's position, or else the number itself."""
+    return np.arange(len(cells), dtype=np.float64) if words_of(cells) else np.array(cells, np.float64)
+
+
+def label_values(labels: Sequence[Label]) -> Floats:
+    """(labels, columns), as `cell_values` gives them."""
+    by_column = [dict(zip(cells or (), cell_values(cells or ()), strict=True)) for cells in columns_of_labels(labels)]
+    return np.array([[own[cell] for own, cell in zip(by_column, cells_of(label), strict=True)] for label in labels])
 
 
 def hot_place(label: Label) -> int | None:

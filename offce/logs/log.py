@@ -1,5 +1,6 @@
 """The Log: transitions in time order, as read-only arrays."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
 from hashlib import sha256
 from typing import Any
@@ -45,6 +46,11 @@ class Log:
     offered               for each label, the state column that is 1 where it is on offer; or empty if all always are
     clusters              (n,) the group of each row, if whole groups were given their actions together; or None
     dates                 (n,) each row's time, if the rows have dates or the like and are not in their order; or None
+    times                 (n,) each row's time in seconds since 1970, if the rows have timestamps; or None
+    others                (n, e) the columns that formulas read, besides the state and the action; or None
+    trial                 (n,) true where a trial chose the action, and not the present operation; or None
+    arms, followed        (n,) from a trial's record: places in records.ARMS, or -1; and whether it did as planned
+    job                   the JobOptions that were given; and as "reward", a formula for it, if there is one
     """
 
     states: Floats
@@ -63,6 +69,14 @@ class Log:
     offered: tuple[int, ...] = ()
     clusters: Ints | None = None
     dates: Floats | None = None
+    times: Floats | None = None
+    others: Floats | None = None
+    other_names: tuple[str, ...] = ()
+    other_categories: Categories = ()
+    job: Mapping[str, Any] = field(default_factory=dict)
+    trial: Flags | None = None
+    arms: Ints | None = None
+    followed: Flags | None = None
 
     def __post_init__(self) -> None:
         if not len(self.rewards):
@@ -113,8 +127,10 @@ class Log:
         digest = sha256(repr((self.action_labels, self.state_names, self.state_categories, self.action_names)).encode())
         if self.action_categories or self.offered:
             digest.update(repr((self.action_categories, self.offered)).encode())
+        if self.job:
+            digest.update(repr((sorted(self.job.items()), self.other_names, self.other_categories)).encode())
         for name, array in self._arrays().items():
-            if name != "dates":  # which the digests in stored policies lack
+            if name not in ("dates", "times"):  # which the digests in stored policies lack
                 digest.update(f"{name}{array.shape}".encode())
                 digest.update(array.data)
         return digest.hexdigest()
@@ -134,10 +150,7 @@ class Log:
 
     def sample(self, length: int) -> "Log":
         """At most `length` transitions, in 50 evenly spaced stretches."""
-        if length >= len(self):
-            return self
-        stretch = -(-length // 50)
-        return self.subset(np.arange(len(self)) % -(-len(self) * stretch // length) < stretch).head(length)
+        return self if length >= len(self) else self.subset(stretches(len(self), length))
 
     def subset(self, kept: Flags) -> "Log":
         """These transitions alone. An episode is truncated wherever the next one is left out."""
@@ -153,6 +166,13 @@ class Log:
     def _arrays(self) -> dict[str, np.ndarray]:
         values = {field.name: getattr(self, field.name) for field in fields(self)}
         return {name: value for name, value in values.items() if isinstance(value, np.ndarray)}
+
+
+def stretches(count: int, length: int) -> Flags:
+    """At most `length` of `count` rows, in 50 evenly spaced stretches."""
+    stretch = -(-length // 50)
+    kept = np.arange(count) % -(-count * stretch // length) < stretch
+    return kept & (np.cumsum(kept) <= length)
 
 
 def _mixed(bits: NDArray[np.uint64]) -> NDArray[np.uint64]:

@@ -26,6 +26,8 @@ def doubts_of_losses(steps: Steps, gaps: Flags, timed: bool) -> Iterator[str]:
     states, ends, going = steps.states.values, steps.ends, ~steps.terminated
     whole = ~np.isnan(states).any(axis=1) & ~np.isnan(steps.actions.values).any(axis=1)
     blank = np.isnan(steps.rewards)
+    if steps.others:
+        blank |= np.isnan(steps.others.values).any(axis=1)
     pending = np.logical_and.accumulate(blank[::-1])[::-1] if timed else np.zeros_like(blank)
     if steps.states.following is None:
         unfollowed = ~ends & np.roll(~whole & ~steps.sights, -1)

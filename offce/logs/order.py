@@ -31,12 +31,14 @@ class Order(NamedTuple):
     """The rows that are the last of their episode; those that a gap in time follows; and whether times are regular.
 
     `dates` are the rows' times, if those are dates or the like, and the episodes overlap or are not in their order.
+    `times` are in seconds since 1970, by the clock on the wall at the first row, if the rows have timestamps.
     """
 
     last: Flags
     gaps: Flags
     regular: bool = False
     dates: Floats | None = None
+    times: Floats | None = None
 
 
 def put_in_order(table: Table, roles: Roles, options: ReadOptions, follows: Follows | None = None) -> Order:
@@ -123,7 +125,9 @@ class _Sorter:
         # Not only a time of day; nor, among plain numbers, steps that are counted from each episode's start.
         dated = values.min() > np.ptp(values) if time.origin is None else np.ptp(values) > DAY
         dates = values if dated and (np.diff(values) < 0).any() else None
-        return Order(last, np.zeros(len(last), bool) if gaps is None else gaps, gaps is not None, dates)
+        stamped = dated and time.origin is not None and time.origin is not ANY_YEAR
+        stamps = values + time.origin.tz_localize(None).timestamp() if stamped and time.origin else None
+        return Order(last, np.zeros(len(last), bool) if gaps is None else gaps, gaps is not None, dates, stamps)
 
     def _times(self, names: list[str], order: str | None) -> Times:
         return times([self._table.frame[name] for name in names], self._table.decimal, order, self._episode)

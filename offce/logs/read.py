@@ -14,10 +14,11 @@ from offce.common.categories import NO_STATE, look_alikes, loose_key
 from offce.common.errors import InputError
 from offce.common.types import Flags, Floats, Ints
 from offce.logs.actions import Actions, read_actions
-from offce.logs.blanks import blank_sentinels, fill_blanks
+from offce.logs.blanks import blank_sentinels, fill_blanks, fill_others
 from offce.logs.doubts import END_MARKS, doubts_of
 from offce.logs.episodes import episode_ends
 from offce.logs.evidence import SAMPLE, Coded, following
+from offce.logs.formula_columns import JOB_ROLES, claim_columns, formula_rewards, keep_where, other_names, told_of
 from offce.logs.grouping import weighted, with_clusters
 from offce.logs.labels import Label, label_text
 from offce.logs.log import Log, Reading
@@ -29,6 +30,7 @@ from offce.logs.resampling import resample
 from offce.logs.roles import USUAL_NAMES, Roles, assign_roles, next_of, unused
 from offce.logs.steps import Steps
 from offce.logs.totals import increments
+from offce.logs.trials import claim_record, with_trial
 from offce.logs.unknowns import mark_unknowns
 from offce.logs.variables import States, read_states
 from offce.tables.cells import numbers, refuse_rows
@@ -54,12 +56,16 @@ def read_log(source: Any, **options: Any) -> Log:
 
 def log_of(table: Table, options: ReadOptions, offers: Sequence[Label] = ()) -> Log:
     """`offers` are the labels whose being on offer joins the state, if they are not to be the log's own."""
-    rows, roles = len(table.frame), assign_roles(table, options)
+    rows, told = len(table.frame), told_of(table, options)
+    roles = assign_roles(table, options)
+    claim_columns(table, roles, told)
+    claim_record(table, roles)
     if not rows:
         raise InputError("the log has a header but no rows; add a row for each step")
     resample(table, roles, options)
     order = put_in_order(table, roles, options, partial(_follows, table, roles, options))
-    steps, warnings = _steps(table, roles, options, order)
+    order, filtering = keep_where(table, options, order)
+    steps, warnings = _steps(table, roles, options, order, told)
     unoffered = (
         table.frame[roles["available"][0]].isna().to_numpy() if "available" in roles else np.zeros_like(order.last)
     )
@@ -80,14 +86,21 @@ def log_of(table: Table, options: ReadOptions, offers: Sequence[Label] = ()) -> 
         state_names=states.names,
         state_categories=states.categories if any(states.categories) else (),
         dates=None if order.dates is None else order.dates[kept],
+        times=None if order.times is None else order.times[kept],
+        job=told,
         **steps.actions.for_log(kept),
     )
+    if others := steps.others:
+        log = replace(log, others=others.values[kept], other_names=others.names, other_categories=others.categories)
     if "available" in roles:
         log = _with_offers(log, table, roles["available"][0], usable, onward, offers)
-    log, implausible = without_implausible(log)
-    if log.log_propensities is not None and (lacking := np.isnan(log.log_propensities).sum()):
+    if roles.keys() & {"trial", "record"}:
+        log = with_trial(log, table, roles, usable)
+    log, implausible = without_implausible(log) if log.trial is None else (log, [])
+    if log.trial is None and log.log_propensities is not None and (lacking := np.isnan(log.log_propensities).sum()):
         table.notes.append(f"Rows with no propensity, for which it is estimated where needed: {lacking:,}.")
-    doubts = doubts_of(table, roles, options, steps, usable, order, log)
+    columns = {role: roles[role] for role in (*USUAL_NAMES, *JOB_ROLES) if roles.get(role, [NO_STATE]) != [NO_STATE]}
+    doubts = doubts_of(table, roles, options, steps, usable, order, replace(log, reading=Reading(rows, columns)))
     if "cluster" in roles:
         log = with_clusters(log, table.frame[roles["cluster"][0]][usable], table.notes)
     if "weight" in roles:
@@ -95,8 +108,8 @@ def log_of(table: Table, options: ReadOptions, offers: Sequence[Label] = ()) -> 
     table.notes += [f"{roles['cost'][0]} is a cost: the reward is minus it."] if "cost" in roles else []
     reading = Reading(
         rows,
-        {role: roles[role] for role in USUAL_NAMES if roles.get(role, [NO_STATE]) != [NO_STATE]},
-        tuple(name for name in unused(table, roles) if name not in table.implied.get("file", ())),
+        columns,
+        tuple(name for name in unused(table, roles) if name not in (*table.implied.get("file", ()), *filtering)),
         tuple(dict.fromkeys(table.notes)),
         (*implausible, *_spellings(log), *warnings, *doubts.warnings, *doubts.sentences),
         states.flags + log.state_names[len(states.names) :],
@@ -110,19 +123,22 @@ def log_of(table: Table, options: ReadOptions, offers: Sequence[Label] = ()) -> 
 
 def _variables(table: Table, roles: Roles, options: ReadOptions) -> tuple[States, Actions]:
     declared = table.select(options.categorical or [], "--categorical")
-    if strays := set(declared) - {*roles["state"], *roles["action"]}:
+    if strays := set(declared) - {*roles["state"], *roles["action"], *other_names(roles)}:
         raise InputError(f"--categorical names {strays.pop()}, which is not in the state; add it to --state")
     states = read_states(table, roles["state"], roles.get("next_state", []), declared)
     return states, read_actions(table, roles["action"], options.action_kind, declared)
 
 
-def _steps(table: Table, roles: Roles, options: ReadOptions, order: Order) -> tuple[Steps, list[str]]:
+def _steps(
+    table: Table, roles: Roles, options: ReadOptions, order: Order, told: dict[str, Any]
+) -> tuple[Steps, list[str]]:
     """With warnings."""
     states, actions = _variables(table, roles, options)
     earned = (roles.get("reward") or roles["cost"])[0]
     rewards, warnings = np.array(_single(table, earned)), []
     log_propensities = _log_propensities(table, roles, all(actions.labels))
-    if options.total:
+    by_formula = earned in (told.get("reward"), told.get("cost"))
+    if options.total and not by_formula:
         rewards = increments(rewards, order.last | order.gaps, options.total, table.notes)
     terminated, ends = episode_ends(table, roles, order.last, rewards, options)
     if not options.as_is:
@@ -132,12 +148,18 @@ def _steps(table: Table, roles: Roles, options: ReadOptions, order: Order) -> tu
             blank_sentinels(states.following, states.names, states.categories, mend=True)
         # A reward like that where episodes end is a penalty.
         warnings += blank_sentinels(np.where(terminated, np.nan, rewards)[:, None], (earned,), [None], mend=False)
-        if "reward" in roles and COSTLY.fullmatch(loose_key(earned)) and not (rewards < 0).any():
+        if "reward" in roles and not by_formula and COSTLY.fullmatch(loose_key(earned)) and not (rewards < 0).any():
             warnings.append(f"{earned} is taken as a reward, to be raised. To lower it, give --cost {quote(earned)}.")
     rewards = rewards if "reward" in roles else 0.0 - rewards
     steps = Steps(states, actions, rewards, log_propensities, terminated, ends | order.gaps, np.zeros_like(ends))
     steps.line_up(options.row_state, table.notes)
     table.notes += fill_blanks(states, actions, rewards, steps.ends, steps.sights, options.blanks)
+    if names := other_names(roles):
+        others = steps.others = read_states(table, names, [], table.select(options.categorical or [], "--categorical"))
+        warnings += [] if options.as_is else blank_sentinels(others.values, others.names, others.categories, mend=True)
+        table.notes += fill_others(others, steps.ends, options.blanks)
+    if told and (made := formula_rewards(table, told, steps, roles)) is not None:
+        steps.rewards = increments(made, order.last | order.gaps, options.total, table.notes) if options.total else made
     return steps, warnings
 
 

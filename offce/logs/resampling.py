@@ -47,6 +47,8 @@ def resample(table: Table, roles: Roles, options: ReadOptions) -> None:
     averaged = [name for name in roles["action"] if name not in discrete]
     if not options.total:
         averaged += roles.get("reward") or roles["cost"]
+    others = [name for role in ("exogenous", "formula") for name in roles.get(role, []) if name not in averaged]
+    averaged += [name for name in others if frame[name].dtype.kind in "biuf" and name not in declared]
     values = {name: numbers(frame[name], table.decimal, table.notes) for name in averaged}
 
     # A day of the year that is in the state must stay a number.

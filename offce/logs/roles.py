@@ -28,6 +28,7 @@ USUAL_NAMES = {
     "done": ("done", "dones"),
     "cluster": (),
     "weight": (),
+    "trial": ("offce_trial",),
 }
 # These count only where no column has a usual name for the role. So do the usual names, spelt loosely.
 RARER_NAMES = {

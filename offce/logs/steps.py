@@ -14,7 +14,10 @@ ROUNDING = 1e-3  # of a column's range: a next state this close to the next row'
 
 @dataclass
 class Steps:
-    """A log's rows in order, with NaN where a cell is empty. `sights` are the rows that only show a state."""
+    """A log's rows in order, with NaN where a cell is empty. `sights` are the rows that only show a state.
+
+    `others` are the further columns that formulas read.
+    """
 
     states: States
     actions: Actions
@@ -23,6 +26,7 @@ class Steps:
     terminated: Flags
     ends: Flags
     sights: Flags
+    others: States | None = None
     jumps: Flags = field(init=False)  # the rows that end an episode only because the next does not go on from them
 
     def line_up(self, row_state: str | None, notes: list[str]) -> None:
@@ -45,6 +49,8 @@ class Steps:
         """The rows that give a transition. Where the next row does not go on from one, it now ends its episode."""
         states, following = self.states.values, self.states.following
         parts = {"state": states, "action": self.actions.values, "reward": self.rewards}
+        if self.others:
+            parts |= zip(self.others.names, self.others.values.T, strict=True)
         if following is not None:
             parts["next state"] = following = self.states.following = np.where(
                 self.terminated[:, None], states, following

@@ -75,8 +75,8 @@ def columns_of(log: Log, summarised: int = 0) -> Columns:
     return Columns(inputs, low, high, grain, origin, tick, period, few)
 
 
-def network_for(log: Log, inputs: Inputs) -> Network:
-    """The class of network policies that take the log's actions."""
+def network_for(log: Log, inputs: Inputs, ranges: tuple[tuple[float, float], ...] = ()) -> Network:
+    """The class of network policies that take the log's actions. `ranges` are each amount's, if not the log's own."""
     if log.action_labels:
         return Network(features=inputs, parts=(_labels(log.action_labels, log.actions),), offered=log.offered)
     parts: list[Labels | Amounts] = []
@@ -84,6 +84,12 @@ def network_for(log: Log, inputs: Inputs) -> Network:
         np.array([*action_units(log), log.actions.min(axis=0), log.actions.max(axis=0)]),
         log.action_columns,
     )
+    if ranges:
+        amounts = [place for place, cells in enumerate(columns) if not cells]
+        beyond = np.ptp(ranges, axis=1) - np.ptp(facts[2:, amounts], axis=0)
+        varied = np.ptp(facts[2:, amounts], axis=0) > 0
+        facts[1, amounts] = np.maximum(facts[1, amounts] * varied, beyond / 4).clip(1e-12)  # so that it is within reach
+        facts[2:, amounts] = np.transpose(ranges)
     for discrete, places in groupby(range(len(columns)), lambda place: bool(columns[place])):
         if discrete:
             parts += [_labels(columns[place] or (), log.actions[:, place]) for place in places]

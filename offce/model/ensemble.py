@@ -8,14 +8,14 @@ import jax
 import numpy as np
 from numpy.random import Generator
 
-from offce.common.arrays import scales_of, thinned
+from offce.common.arrays import thinned
 from offce.common.parallel import in_parallel
 from offce.common.types import Array, Flags, Floats, Ints
 from offce.model.base import Step
 from offce.model.basis import Basis, NetworkBasis, random_weights
 from offce.model.dataset import Dataset, single
 from offce.model.losses import motion_loss, outcome_loss, returns_loss
-from offce.model.training import SPARSITY, early_stopping_split, trained
+from offce.model.training import early_stopping_split, lasso_weight, trained
 from offce.model.world import Member, MemberStep, Structure, mixture, model_inputs, step_all
 from offce.policies.layers import forward
 
@@ -41,14 +41,14 @@ class Ensemble:
     scale: Floats
     steps: int
 
-    def step(self, states: Array, actions: Array, rng: Generator) -> Step:
+    def step(self, states: Array, actions: Array, rng: Generator, rows: Ints | None = None) -> Step:
         """Each row goes to a member at random, so rollouts follow the ensemble's mean."""
         count = len(states)
         order = rng.permutation(-(-count // PIECE) * PIECE)
         pieces = []
-        for rows in order.reshape(-1, PIECE) % count:
+        for piece in order.reshape(-1, PIECE) % count:
             noise = self.structure.noise(rng, PIECE)
-            pieces.append(self._step(states[rows], actions[rows], noise)[:3])
+            pieces.append(self._step(states[piece], actions[piece], noise)[:3])
         back = np.argsort(order)[:count]
         following, outcomes, ends = (np.concatenate(part)[back] for part in zip(*pieces, strict=True))
         return Step(following, self.shift + self.scale * outcomes, ends.astype(np.float64))
@@ -79,12 +79,12 @@ def fit_ensemble(
     line = _line(dataset, going, structure.numbers[structure.sticky])
 
     def member(job: tuple[int, Generator]) -> Member:
-        return _member(dataset, structure, line, early_stopping_split(rows, job[0]), steps, job[1])
+        return _member(dataset, structure, line, early_stopping_split(dataset.log, rows, job[0]), steps, job[1])
 
     copies = 1 if rows.all() else 2
     members = in_parallel(member, list(enumerate(rng.spawn(size // copies))))
     stacked = jax.tree.map(lambda *parts: np.stack(parts), *members * copies)
-    return Ensemble(dataset, structure, stacked, *_outcome_units(dataset), steps)
+    return Ensemble(dataset, structure, stacked, *dataset.outcome_units, steps)
 
 
 def structure_of(dataset: Dataset) -> Structure:
@@ -131,7 +131,7 @@ def structure_of(dataset: Dataset) -> Structure:
 def _member(
     dataset: Dataset, structure: Structure, line: Array, rows: tuple[Ints, Ints], steps: int, rng: Generator
 ) -> Member:
-    ended, sparsity = dataset.log.terminated, np.float32(SPARSITY / np.sqrt(len(rows[0])))
+    ended, sparsity = dataset.log.terminated, lasso_weight(rows[0])
     sample = _inputs(dataset, thinned(rows[0], LEVERAGE_ROWS))
     arrays = dataset.states, dataset.actions, _standard_outcomes(dataset), ended
     means = 2 * dataset.outcomes.shape[1]
@@ -144,7 +144,7 @@ def _member(
     if len(going[0]) and len(going[1]) and len(structure.numbers) + len(structure.chosen):
         moves = dataset.states, dataset.actions, dataset.next_states
         motion = trained(motion_loss, motion, (structure, line, sparsity), moves, going, steps, rng)
-        trust = _trust(dataset, structure, line, motion, thinned(going[1], LEVERAGE_ROWS))
+        trust = _trust(dataset, structure, line, motion, thinned(np.unique(going[1]), LEVERAGE_ROWS))
     layers = np.hstack([forward(outcome, sample)[1], forward(motion, sample)[1], sample])
     return Member(line, outcome, motion, trust, _whitening(layers.astype(np.float64), rng))
 
@@ -160,12 +160,8 @@ def _trust(dataset: Dataset, structure: Structure, line: Array, motion: Array, r
     return single(np.clip(products.sum(axis=0) / np.sqrt((products**2).sum(axis=0) + 1e-30) - 1.5, 0, 1))
 
 
-def _outcome_units(dataset: Dataset) -> tuple[Floats, Floats]:
-    return dataset.outcomes.mean(axis=0), scales_of(dataset.outcomes)
-
-
 def _standard_outcomes(dataset: Dataset) -> Array:
-    shift, scale = _outcome_units(dataset)
+    shift, scale = dataset.outcome_units
     return single((dataset.outcomes - shift) / scale)
 
 

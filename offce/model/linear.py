@@ -6,7 +6,7 @@ import numpy as np
 from numpy.random import Generator
 
 from offce.common.arrays import thinned
-from offce.common.types import Array, Flags, Floats
+from offce.common.types import Array, Flags, Floats, Ints
 from offce.model.base import Step
 from offce.model.basis import Basis, NetworkBasis, random_weights
 from offce.model.dataset import Dataset
@@ -36,7 +36,7 @@ class LinearModel:
     residuals: Floats
     outcome_range: Floats
 
-    def step(self, states: Array, actions: Array, rng: Generator) -> Step:
+    def step(self, states: Array, actions: Array, rng: Generator, rows: Ints | None = None) -> Step:
         columns, features = self.dataset.columns, _features(self.dataset, states, actions)
         following = self.motion(features) + self.residuals[rng.integers(len(self.residuals), size=len(states))]
         following = self.dataset.encoded(self.dataset.raw(following.clip(columns.low, columns.high)))

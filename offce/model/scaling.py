@@ -7,6 +7,7 @@ from scipy.special import ndtri
 
 from offce.common.arrays import thinned
 from offce.common.types import Floats
+from offce.logs.job import action_names_of, job_of, state_names_of
 from offce.logs.log import Log
 from offce.policies.for_log import numeric_columns
 
@@ -60,18 +61,19 @@ def fences_of(column: Floats) -> tuple[float, float]:
 def winsorised(log: Log) -> tuple[Log, dict[str, int]]:
     """The log with each wild state or continuous action moved to its column's nearest other value; and their counts.
 
-    Rewards stay as they are, since a rare, great loss is part of the mean.
+    Rewards stay as they are, since a rare, great loss is part of the mean. So do the columns that formulas read.
     """
     states, next_states, actions = log.states.copy(), log.next_states.copy(), log.actions.copy()
     counts: dict[str, int] = {}
-    for column in numeric_columns(log):
+    spared = job_of(log).reads()
+    for column in (place for place in numeric_columns(log) if state_names_of(log)[place] not in spared):
         fences = fences_of(np.append(states[:, column], next_states[log.episode_ends & ~log.terminated, column]))
         states[:, column] = states[:, column].clip(*fences)
         if wild := np.count_nonzero(states[:, column] != log.states[:, column]):
             counts[log.state_names[column] if log.state_names else f"state_{column}"] = int(wild)
         next_states[:, column] = next_states[:, column].clip(*fences)
     for column, labels in enumerate(log.action_columns):
-        if not labels:
+        if not labels and action_names_of(log)[column] not in spared:
             actions[:, column] = actions[:, column].clip(*fences_of(actions[:, column].astype(np.float64)))
             if wild := np.count_nonzero(actions[:, column] != log.actions[:, column]):
                 counts[log.action_names[column] if log.action_names else f"action_{column}"] = int(wild)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from offce.common.types import Flags, Floats
+from offce.logs.job import job_of, state_names_of
 from offce.logs.log import Log
 from offce.model.scaling import TAIL, fences_of
 from offce.policies.for_log import numeric_columns
@@ -17,18 +18,20 @@ MOST = 0.5  # of the rows; where more would be set aside, that is the system's w
 def without_faults(log: Log) -> tuple[Log, dict[str, str]]:
     """The log without the transitions that have a faulty reading; and by column, what was found.
 
-    Wild values that last, or that go with unusual rewards or with endings, may be real events, and so stay.
+    Wild values that last, or that go with unusual rewards or with endings, may be real events, and so stay. So do
+    those of a column that formulas read.
     """
     if log.terminated.all():
         return log, {}
     faulty, found = np.zeros(len(log), bool), {}
+    spared = job_of(log).reads()
     for column in numeric_columns(log):
         here, there = log.states[:, column], np.where(log.terminated, log.states[:, column], log.next_states[:, column])
         fences = fences_of(here)
         now, then = here != here.clip(*fences), there != there.clip(*fences)
         lasting = now & then & ~log.terminated
         spiked, stuck = (now | then) & ~_beside(lasting), _stuck(here)
-        if spiked.any() and _is_eventful(log, spiked):
+        if spiked.any() and (state_names_of(log)[column] in spared or _is_eventful(log, spiked)):
             spiked[:] = False
         faulty |= spiked | stuck | np.roll(stuck, -1)
         counts = {"spikes": np.count_nonzero(spiked & now), "rows stuck at one value": np.count_nonzero(stuck)}

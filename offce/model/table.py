@@ -33,7 +33,7 @@ class TableModel:
     counts: Ints
     following: Array
 
-    def step(self, states: Array, actions: Array, rng: Generator) -> Step:
+    def step(self, states: Array, actions: Array, rng: Generator, rows: Ints | None = None) -> Step:
         cell = _cells(states, actions)
         at = (rng.random(len(cell)) < self.pooled[cell]).astype(np.int64), cell
         drawn = self.starts[at] + (rng.random(len(cell)) * self.counts[at]).astype(np.int64)

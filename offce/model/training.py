@@ -14,6 +14,8 @@ import optax
 from offce.common.parallel import stop_if_cancelled, usable_cores
 from offce.common.types import Array, Flags, Ints
 from offce.logs.folds import FOLDS
+from offce.logs.log import Log
+from offce.logs.trials import emphasised, strata_of
 
 BATCH, CHUNK = 128, 100  # rows in a step, and steps between looks at the validation rows
 VALIDATED = 2048
@@ -49,11 +51,18 @@ def first_moments(w: Array) -> Any:
     return jax.tree.map(lambda leaf: np.zeros(leaf.shape, leaf.dtype), jax.eval_shape(ADAM.init, w))
 
 
-def early_stopping_split(kept: Flags, part: int) -> tuple[Ints, Ints]:
-    """Of the rows `kept`, those to train on and those by which to stop."""
-    rows = np.flatnonzero(kept)
-    aside = np.arange(len(rows)) * BLOCKS // len(rows) % PARTS == part % PARTS
-    return rows[~aside], rows[aside]
+def early_stopping_split(log: Log, kept: Flags, part: int) -> tuple[Ints, Ints]:
+    """Of the rows `kept`, those to train on and those by which to stop. A trial's come more than once."""
+    aside = np.zeros(len(log), bool)
+    for rows in (np.flatnonzero(kept & each) for each in strata_of(log)):
+        aside[rows] = np.arange(len(rows)) * BLOCKS // max(len(rows), 1) % PARTS == part % PARTS
+    return emphasised(log, np.flatnonzero(kept & ~aside)), emphasised(log, np.flatnonzero(aside))
+
+
+def lasso_weight(rows: Ints) -> Array:
+    """Rows that come more than once count by Kish's effective size."""
+    counts = np.bincount(rows)
+    return np.float32(SPARSITY / np.sqrt(len(rows) ** 2 / (counts @ counts)))
 
 
 def trained(

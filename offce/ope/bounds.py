@@ -4,7 +4,7 @@ The max-t construction is Romano and Wolf's (2005). Studentising each resample a
 losses (Hall 1992).
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.random import Generator
@@ -24,6 +24,7 @@ class Bootstrap:
     deviations: Floats
     statistics: Floats
     blocks: int
+    own: "Bootstrap | None" = None  # as it was, before it was joined with others
 
     def alone(self, confidence: float) -> Floats:
         """Each candidate's lower bound, had it been the only one."""
@@ -46,15 +47,26 @@ class Bootstrap:
         return float(max(joint, stdtrit(max(self.blocks - 1, 1), confidence)))
 
 
-def bootstrap(scores: Floats, blocks: Ints, other_errors: Floats, rng: Generator) -> Bootstrap:
+def jointly(bootstraps: list[Bootstrap]) -> list[Bootstrap]:
+    """With bounds that hold for all of them at once. They must come from the same resamples."""
+    statistics = np.hstack([each.statistics for each in bootstraps])
+    return [replace(each, statistics=statistics, own=each) for each in bootstraps]
+
+
+def bootstrap(scores: Floats, blocks: Ints, other_errors: Floats, rng: Generator, rare: bool = False) -> Bootstrap:
     """For the mean of `scores` (rows, candidates), whose `blocks` are nearly independent.
 
     `other_errors` are standard errors that the rows do not show. They are taken as normal, and as moving together.
+    If the scores may be of `rare` events, the greatest block's part is one more such error. Or else a resample that
+    misses the few blocks with events would have no spread at all.
     """
     estimates, count = scores.mean(axis=0), int(blocks.max()) + 1
     sums = np.zeros((count, scores.shape[1]))
     np.add.at(sums, blocks, np.nan_to_num(scores - estimates) / len(scores))
     other_errors, correction = np.nan_to_num(other_errors), count / max(count - 1, 1)
+
+    if rare:
+        other_errors = np.hypot(other_errors, np.abs(sums).max(axis=0))
 
     drawn = rng.multinomial(count, np.full(count, 1 / count), RESAMPLES)
     shifts = drawn @ sums

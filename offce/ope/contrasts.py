@@ -13,6 +13,7 @@ from numpy.random import Generator
 from offce.common.types import Flags
 from offce.logs.folds import blocks_of
 from offce.logs.labels import label_text
+from offce.logs.trials import follows_incumbent
 from offce.model.base import Model
 from offce.model.behaviour import with_propensities
 from offce.model.dataset import Dataset
@@ -36,6 +37,8 @@ class Contrasts:
 def contrasts_of(dataset: Dataset, models: list[tuple[Model, Flags]], rng: Generator) -> Contrasts | None:
     """Each model comes with the rows that it never saw. The reference is the commonest action."""
     log, labels = dataset.log, dataset.log.action_labels or ()
+    if follows_incumbent(log):  # whose rows a trial's propensities say nothing of
+        return None
     if not log.terminated.all() or log.offered or not 2 <= len(labels) <= MOST_ACTIONS:
         return None
     log_propensities = with_propensities(log).log_propensities
@@ -50,7 +53,7 @@ def contrasts_of(dataset: Dataset, models: list[tuple[Model, Flags]], rng: Gener
     for model, rows in models:
         for action in covered:
             taken = np.tile(np.eye(len(labels), dtype=np.float32)[action], (rows.sum(), 1))
-            means[rows, action] = model.step(dataset.states[rows], taken, rng).outcomes[:, 0]
+            means[rows, action] = model.step(dataset.states[rows], taken, rng, np.flatnonzero(rows)).outcomes[:, 0]
     scores = means + weights * (log.rewards[:, None] - means)
     reference, *others = covered[np.argsort(-dataset.actions[:, covered].sum(axis=0), kind="stable")].tolist()
     blocks = blocks_of(log, min(len(log), BLOCKS[1]))

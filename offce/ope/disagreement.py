@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from offce.common.types import Array, Floats, Ints
+from offce.common.types import Floats, Ints
+from offce.estimate.simulation import Rollouts, flat
 from offce.model.base import Model
 from offce.ope.estimands import ValueScale
 from offce.ope.held_out import HeldOut
@@ -34,17 +35,19 @@ def probes_of(occupancy: Floats) -> Ints:
 def disagreement_of(
     models: tuple[Model, Model],
     held_out: HeldOut,
-    states: Array,
-    actions: Array,
+    run: Rollouts,
+    probes: Ints,
     weights: Floats,
     scale: ValueScale,
     outcome: int,
     seed: int,
 ) -> Disagreement:
     """V has these `weights`. A mean square is the product of two independent differences, so that noise cancels."""
+    states, actions = flat(run.states)[probes], flat(run.actions)[probes]
+    rows = None if run.rows is None else flat(run.rows)[probes]
 
     def predicted(model: Model, draw: int) -> Floats:
-        step = model.step(states, actions, np.random.default_rng([seed, draw]))
+        step = model.step(states, actions, np.random.default_rng([seed, draw]), rows)
         onward = scale.gamma * (1 - step.ends) * applied(held_out.basis(step.states), weights)
         return np.column_stack([scale.centred(step.outcomes[:, outcome], step.ends) + onward, step.states])
 

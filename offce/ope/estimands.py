@@ -6,12 +6,9 @@ from dataclasses import dataclass, replace
 from offce.common.types import Array, Floats
 from offce.estimate.guards import value_range
 from offce.logs.folds import horizon_of
-from offce.logs.log import Log
 from offce.model.dataset import Dataset
 from offce.task import Objective
 
-MIN_EPISODES = 10
-SOON = 0.05  # endings in one horizon of the discount
 FINE = 4097  # values at which L is tried, so that the top of a peak is hardly missed
 SPAN = 0.1  # of the values' spread, either way: about their own error, so that a jump in L shows
 
@@ -74,9 +71,3 @@ class ValueScale:
         below, above = (touching - span).clip(low, high), (touching + span).clip(low, high)
         slopes = (objective(above) - objective(below)) / (above - below)
         return Tangent(objective(touching) + slopes * (self.level + values - touching), slopes)
-
-
-def has_whole_episodes(log: Log, gamma: float) -> bool:
-    """Whether many end by themselves, after several steps, and soon enough for their length to be part of the gain."""
-    ending = log.terminated.mean()
-    return bool(gamma and log.terminated.sum() >= MIN_EPISODES and SOON * (1 - gamma) <= ending < 1)

@@ -15,14 +15,15 @@ import numpy as np
 from numpy.random import Generator
 
 from offce.common.types import Floats, Ints
-from offce.estimate.simulation import Actor, Rollouts, actor_for, roll_out
-from offce.model.base import Model
+from offce.estimate.actors import Actor, Steered, actor_for
+from offce.estimate.simulation import Rollouts, discounted_visits, flat, own_visits, roll_out
+from offce.logs.trials import emphasised, incumbent_weights
 from offce.model.basis import Matrix
-from offce.model.dataset import Dataset
 from offce.ope import thresholds
 from offce.ope.diagnostics import first_order_figures, ratio_figures
 from offce.ope.disagreement import disagreement_of, probes_of
 from offce.ope.estimands import Estimand, ValueScale
+from offce.ope.fold_scores import FoldScores, Nuisances
 from offce.ope.held_out import HeldOut, Residuals, behaviour_value, held_out_rows, residuals_of
 from offce.ope.linear import applied, product, summed_products
 from offce.ope.ratios import (
@@ -38,50 +39,15 @@ from offce.ope.simulated import (
     ModelValue,
     Runs,
     Samples,
-    discounted_visits,
     fit_basis,
-    flat,
     model_value,
-    own_visits,
     simulate,
 )
 from offce.ope.support import Support, support_of
 from offce.policies.policy import Policy
-from offce.policies.values import Values
 from offce.task import Objective
 
-
-@dataclass(frozen=True)
-class Nuisances:
-    """One fold's: a model of its training rows, one of its held-out `rows`, and a behaviour-cloning policy."""
-
-    dataset: Dataset
-    rows: Ints
-    training_model: Model
-    validation_model: Model
-    behaviour: Actor
-
-
-@dataclass(frozen=True)
-class FoldScores:
-    """gains       (rows, candidates, estimands) whose mean over the rows is the gain over the behaviour
-    corrections like `gains`: the part of each that is the row's own evidence, (w - u) δ
-    baselines   (rows, estimands) likewise for the behaviour's own figure
-    limits      (estimands, 2) the least and the greatest figure that the logged outcomes allow
-    figures     (candidates, estimands) for each name; see `_Estimate`
-    values      each candidate's value function, under the first estimand's outcome
-    offsets     (rows, m) each action less the behaviour's mean; and `td_errors`, the first candidate's out of sample
-    """
-
-    gains: Floats
-    corrections: Floats
-    baselines: Floats
-    limits: Floats
-    figures: dict[str, Floats]
-    values: list[Values]
-    offsets: Floats
-    td_errors: Floats
-    support: Support | None
+STRAY = 2.0  # times the validation model's root mean square error
 
 
 @dataclass(frozen=True)
@@ -111,7 +77,8 @@ class _Estimate:
     """`level_error` is how far the estimate lies above the value function, for a plain L. Among the `figures`:
 
     model_gain, training_gain   the gain in each model, before it is corrected
-    simulation_error            the standard error that comes from having only so many rollouts
+    simulation_error            the standard error that comes from having only so many rollouts; in a replay, the
+                                rows' own scores hold it
     extrapolation_error         the prior's standard deviation of the model's error, where the rows cannot show it
     confounding_scale           S in offce.ope.sensitivity
     """
@@ -134,11 +101,13 @@ def score_fold(
     dataset, rows, model, seed = nuisances.dataset, nuisances.rows, nuisances.validation_model, int(rng.integers(2**32))
     scales = [ValueScale.of(dataset, gamma, estimand.outcome) for estimand in estimands]
     actors = [actor_for(dataset, policy) for policy in policies]
-    runs = [simulate(dataset, model, actor, estimands, rows, gamma, budget, seed) for actor in actors]
+    starts = rows[incumbent_weights(dataset.log, rows) > 0]
+    runs = [simulate(dataset, model, actor, estimands, starts, gamma, budget, seed) for actor in actors]
     basis = fit_basis(model, runs, gamma, ValueScale.of(dataset, gamma, 0), rng)
     held_out = held_out_rows(dataset, rows, gamma, basis, nuisances.behaviour)
     residuals = [residuals_of(held_out, each, gamma, rng) for each in (nuisances.training_model, model)]
-    fold = _Fold(nuisances, gamma, held_out, residuals[0], residuals[1], support_of(basis, dataset.states), seed)
+    support = support_of(basis, dataset.states[emphasised(dataset.log, np.arange(len(dataset.log)))])
+    fold = _Fold(nuisances, gamma, held_out, residuals[0], residuals[1], support, seed)
 
     estimates: list[list[_Estimate]] = []
     values, td_errors = [], []
@@ -176,7 +145,8 @@ def _candidate(fold: _Fold, actor: Actor, runs: Runs) -> _Candidate:
     simulated = []
     for run in runs.distinct:
         usual = fold.nuisances.behaviour(flat(run.states[:-1]))[0]
-        simulated.append(Departures.of(dataset.heads, flat(run.actions), flat(run.mean_actions), usual))
+        means = actor(flat(run.states[:-1]))[0] if isinstance(actor, Steered) else flat(run.mean_actions)
+        simulated.append(Departures.of(dataset.heads, flat(run.actions), means, usual))
     wanted = actor(dataset.states[held_out.rows])[0]
     logged = Departures.of(dataset.heads, dataset.actions[held_out.rows], wanted, held_out.mean_actions)
 
@@ -197,7 +167,9 @@ def _excess_leverage(fold: _Fold, actor: Actor, run: Rollouts) -> float:
     if leverage <= thresholds.MOST_LEVERAGE:
         return leverage
     dataset, model, rng = fold.nuisances.dataset, fold.nuisances.training_model, np.random.default_rng(fold.seed)
-    again = roll_out(dataset, model, actor, run.states[0], len(run.ends), rng)
+    again = roll_out(
+        dataset, model, actor, run.states[0], len(run.ends), rng, None if run.rows is None else run.rows[0]
+    )
     return min(leverage, fold.support.excess_leverage(again, fold.gamma))
 
 
@@ -218,26 +190,30 @@ def _estimate(
     """From the candidate's samples at `place`."""
     held_out, samples = fold.held_out, candidate.value.samples[place]
     weights, behaviour = candidate.value.weights(estimand.outcome, scale), behaviour_value(held_out, estimand, scale)
-    direct, occupancy, by_rollout = _in_the_model(fold, samples, weights, estimand, scale, shift)
+    direct, occupancy, by_sample = _in_the_model(fold, samples, weights, estimand, scale, shift)
+    by_rollout = by_sample.sum(axis=0)
     td_errors = fold.validation_residuals.td_errors(estimand.outcome, scale, weights)
     noise = fold.training_residuals.td_errors(estimand.outcome, scale, weights)
+    if samples.run.rows is not None:
+        noise = _without_strays(noise, td_errors)
 
     model_gain = float(np.mean(direct + by_rollout.sum() + behaviour.ratios * td_errors - behaviour.scores))
     horizon, probes = np.abs(occupancy).sum(), probes_of(occupancy)
     both = fold.nuisances.training_model, fold.nuisances.validation_model
-    states, actions = flat(samples.run.states)[probes], flat(samples.run.actions)[probes]
-    models = disagreement_of(both, held_out, states, actions, weights, scale, estimand.outcome, fold.seed)
+    models = disagreement_of(both, held_out, samples.run, probes, weights, scale, estimand.outcome, fold.seed)
     prior = _prior(candidate.equation, model_gain / (horizon or 1.0), models.of_values, td_errors, noise)
     target = product(candidate.error_features[place], occupancy)
     ratios = fit_ratios(candidate.equation, target, behaviour.ratios, _ridge(noise, prior))
 
     policy_scores = direct + by_rollout.sum() + ratios.values * noise + np.mean(ratios.values * (td_errors - noise))
+    if samples.run.rows is not None:
+        policy_scores += _by_row(by_sample, samples.run.rows, held_out.rows)
     correction = float(np.mean(policy_scores - behaviour.scores)) - model_gain
     figures = {
         "model_gain": model_gain,
         "training_gain": model_gain + horizon * np.mean(np.sign(occupancy[probes]) * models.differences),
         "disagreement": horizon * models.of_values,
-        "simulation_error": by_rollout.std() * len(by_rollout) ** 0.5,
+        "simulation_error": by_rollout.std() * len(by_rollout) ** 0.5 if samples.run.rows is None else 0.0,
         "extrapolation_error": math.hypot(prior * ratios.imbalance, thresholds.DISAGREEMENT_DOUBT * correction),
         "excess_leverage": candidate.leverages[place],
         "state_disagreement": models.of_states,
@@ -257,7 +233,7 @@ def _in_the_model(
     fold: _Fold, samples: Samples, weights: Floats, estimand: Estimand, scale: ValueScale, shift: float
 ) -> tuple[Floats, Floats, Floats]:
     """The estimand by the value function, for each held-out row; each sample's occupancy, times L's slope; and what
-    each rollout adds to the first. With that added, the value function's own errors cancel."""
+    each sample adds to the first. With that added, the value function's own errors cancel."""
     held_out, run, objective = fold.held_out, samples.run, estimand.objective
     values = applied(samples.features, weights)
     backups = samples.rewards(estimand.outcome, scale) + applied(samples.onward, weights)
@@ -267,15 +243,27 @@ def _in_the_model(
         visits = own_visits(run, held_out.dataset, fold.gamma)
         horizon = 1 / max(1 - fold.gamma * np.sum(visits * (1 - run.ends)), 1e-6)
         occupancy, direct = horizon * visits * tangent.slopes, np.array([np.sum(visits * tangent.scores)])
-        by_rollout = (occupancy * td_errors + visits * (tangent.scores - direct)).sum(axis=0)
-        return direct, occupancy.ravel(), by_rollout
+        return direct, occupancy.ravel(), occupancy * td_errors + visits * (tangent.scores - direct)
     occupancy = discounted_visits(run, fold.gamma) * tangent.slopes[0]
     if objective.start_states is None:
-        direct = scale.tangent(objective, held_out.features @ weights, shift).scores
+        direct = held_out.of_incumbent(scale.tangent(objective, held_out.features @ weights, shift).scores)
     else:
         starts = held_out.basis(held_out.dataset.encoded(objective.start_states))
         direct = scale.tangent(objective, starts @ weights, shift).scores.mean(keepdims=True)
-    return direct, occupancy.ravel(), (occupancy * td_errors).sum(axis=0)
+    return direct, occupancy.ravel(), occupancy * td_errors
+
+
+def _without_strays(noise: Floats, td_errors: Floats) -> Floats:
+    """A held-out period may bring weather that the training model never met. Its errors there are no noise."""
+    reach = STRAY * np.sqrt(np.mean(td_errors**2))
+    return td_errors + (noise - td_errors).clip(-reach, reach)
+
+
+def _by_row(by_sample: Floats, replayed: Ints, rows: Ints) -> Floats:
+    """What the replay of each held-out row adds, beyond the mean. Its luck is then the behaviour's too, and cancels."""
+    places = np.searchsorted(rows, replayed.ravel()).clip(max=len(rows) - 1)
+    sums = len(rows) * np.bincount(places, by_sample.ravel(), len(rows))
+    return sums - sums.mean()
 
 
 def _prior(equation: FlowEquation, claim: float, disagreement: float, td_errors: Floats, noise: Floats) -> float:

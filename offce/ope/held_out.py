@@ -6,7 +6,8 @@ import numpy as np
 from numpy.random import Generator
 
 from offce.common.types import Array, Floats, Ints
-from offce.estimate.simulation import Actor
+from offce.estimate.actors import Actor
+from offce.logs.trials import incumbent_weights
 from offce.model.base import Model
 from offce.model.basis import Basis, Matrix
 from offce.model.dataset import Dataset
@@ -37,6 +38,7 @@ class HeldOut:
     mean_actions         the behaviour-cloning policy's
     propensity_weights   its probability of the logged action over the logged propensity, or 1 if there is none. In rows
                          so weighted, the action owes nothing to whatever the state lacks
+    incumbent            weights for the behaviour's own value: 0 in a trial's rows, if the log has others
     """
 
     dataset: Dataset
@@ -46,7 +48,13 @@ class HeldOut:
     onward: Matrix
     mean_actions: Array
     propensity_weights: Floats
+    incumbent: Floats
     system: LSTDSystem
+
+    def of_incumbent(self, scores: Floats) -> Floats:
+        """Scores of the rows' states, changed so that their mean is over those of the present operation."""
+        mean = np.mean(self.incumbent * scores)
+        return scores if self.incumbent.all() else mean + self.incumbent * (scores - mean)
 
     @property
     def offsets(self) -> Floats:
@@ -62,19 +70,19 @@ class BehaviourValue:
     scores: Floats
     ratios: Floats
     td_errors: Floats
+    weights: Floats  # of its centred value function
 
 
 def held_out_rows(dataset: Dataset, rows: Ints, gamma: float, basis: Basis, behaviour: Actor) -> HeldOut:
     log, features = dataset.log, basis(dataset.states[rows]).astype(np.float64)
     onward = scaled(gamma * (1.0 - log.terminated[rows]), basis(dataset.next_states[rows]).astype(np.float64))
     mean_actions, weights = behaviour(dataset.states[rows])[0], np.ones(len(rows))
-    if log.action_labels and log.log_propensities is not None:
+    if log.action_labels and log.log_propensities is not None and log.trial is None:  # a trial's draws hide no cause
         weights = (mean_actions * dataset.actions[rows]).sum(axis=1) * np.exp(-log.log_propensities[rows])
-        weights = np.nan_to_num(weights, nan=1.0).clip(
-            0, len(rows) ** 0.5
-        )  # truncated importance sampling (Ionides 2008)
-    system = LSTDSystem.of(product(features, features - onward) / len(rows), 1.0)
-    return HeldOut(dataset, rows, basis, features, onward, mean_actions, weights, system)
+        weights = np.nan_to_num(weights, nan=1.0).clip(0, len(rows) ** 0.5)  # truncated, as by Ionides (2008)
+    incumbent = incumbent_weights(log, rows)
+    system = LSTDSystem.of(product(scaled(incumbent, features), features - onward) / len(rows), 1.0)
+    return HeldOut(dataset, rows, basis, features, onward, mean_actions, weights, incumbent, system)
 
 
 def residuals_of(held_out: HeldOut, model: Model, gamma: float, rng: Generator) -> Residuals:
@@ -82,7 +90,7 @@ def residuals_of(held_out: HeldOut, model: Model, gamma: float, rng: Generator) 
     draws = int(np.clip(DRAWN_ROWS // len(rows), *DRAWS))
     outcomes, onward = dataset.outcomes[rows], held_out.onward.copy()
     for _ in range(draws):
-        step = model.step(dataset.states[rows], dataset.actions[rows], rng)
+        step = model.step(dataset.states[rows], dataset.actions[rows], rng, rows)
         outcomes = outcomes - step.outcomes / draws
         if (discounts := gamma * (1 - step.ends)).any():
             onward -= scaled(discounts / draws, held_out.basis(step.states).astype(np.float64))
@@ -93,12 +101,13 @@ def behaviour_value(held_out: HeldOut, estimand: Estimand, scale: ValueScale) ->
     """The behaviour's own visits are the logged states."""
     dataset, rows, features = held_out.dataset, held_out.rows, held_out.features
     rewards = scale.centred(dataset.outcomes[rows, estimand.outcome], dataset.log.terminated[rows] * 1.0)
-    weights = held_out.system.solve(features.T @ rewards / len(rows))
+    weights = held_out.system.solve(features.T @ (held_out.incumbent * rewards) / len(rows))
     td_errors = rewards + (held_out.onward - features) @ weights
 
     given = estimand.objective.start_states
     starts = features if given is None else held_out.basis(dataset.encoded(given))
     tangent = scale.tangent(estimand.objective, starts @ weights)
-    ratios = features @ held_out.system.solve_dual(starts.T @ tangent.slopes / len(tangent.slopes))
-    direct = tangent.scores if given is None else tangent.scores.mean()
-    return BehaviourValue(direct + ratios * td_errors, ratios, td_errors)
+    slopes = held_out.incumbent * tangent.slopes if given is None else tangent.slopes
+    ratios = held_out.incumbent * (features @ held_out.system.solve_dual(starts.T @ slopes / len(slopes)))
+    direct = held_out.of_incumbent(tangent.scores) if given is None else tangent.scores.mean()
+    return BehaviourValue(direct + ratios * td_errors, ratios, td_errors, weights)

@@ -6,13 +6,14 @@ import numpy as np
 from numpy.random import Generator
 from scipy import sparse
 
-from offce.common.types import Array, Floats, Ints
-from offce.estimate.simulation import Actor, Rollouts, roll_out
+from offce.common.types import Floats, Ints
+from offce.estimate.actors import Actor
+from offce.estimate.simulation import Rollouts, flat, roll_out
 from offce.logs.folds import horizon_of
 from offce.model.base import Model
 from offce.model.basis import Basis, Matrix
 from offce.model.dataset import Dataset
-from offce.ope.estimands import Estimand, ValueScale, has_whole_episodes
+from offce.ope.estimands import Estimand, ValueScale
 from offce.ope.linear import LSTDSystem, scaled, stabilised, summed_products
 
 FEWEST_STEPS, HORIZONS = 64, 3  # of a rollout: enough to settle, and for the discount to run out
@@ -90,18 +91,20 @@ def simulate(
     if dataset.log.terminated.any():
         usual_steps = min(HORIZONS * horizon, usual_steps)
 
-    def run(states: Array, samples: float, usual_steps: float, steps: int) -> Rollouts:
+    def run(given: Floats | None, samples: float, usual_steps: float, steps: int) -> Rollouts:
         count = BATCH * max(round(samples / min(usual_steps, steps) / BATCH), 1)
         own_rng = rng.spawn(1)[0]
-        starts = states[np.resize(own_rng.permutation(len(states)), count)]
-        return roll_out(dataset, model, actor, starts, steps, own_rng)
+        states = dataset.states[rows] if given is None else dataset.encoded(given)
+        drawn = np.resize(own_rng.permutation(len(states)), count)
+        if dataset.knowledge and given is None:  # so that every row is replayed about equally often
+            drawn = np.arange(count) * len(states) // count
+        return roll_out(dataset, model, actor, states[drawn], steps, own_rng, rows[drawn] if given is None else None)
 
     by_starts: dict[int, Rollouts] = {}
     for given in (estimand.objective.start_states for estimand in estimands):
         if id(given) not in by_starts:
-            states = dataset.states[rows] if given is None else dataset.encoded(given)
-            by_starts[id(given)] = run(states, budget.samples, usual_steps, steps)
-    short = run(dataset.states[rows], budget.samples / 6, SHORT_STEPS, min(SHORT_STEPS, steps))
+            by_starts[id(given)] = run(given, budget.samples, usual_steps, steps)
+    short = run(None, budget.samples / 6, SHORT_STEPS, min(SHORT_STEPS, steps))
     return Runs([by_starts[id(estimand.objective.start_states)] for estimand in estimands], short)
 
 
@@ -131,23 +134,3 @@ def model_value(runs: Runs, basis: Basis, gamma: float) -> ModelValue:
         gram = summed_products((own, each.features) for own, each in zip(traces, samples, strict=True))
         matrix = stabilised(matrix, gram, gamma)
     return ModelValue(samples, traces, LSTDSystem.of(matrix, len(samples)))
-
-
-def own_visits(run: Rollouts, dataset: Dataset, gamma: float) -> Floats:
-    """(steps, rollouts), adding up to 1: all of each episode, or else the second half, when the policy has settled."""
-    visits = run.weights(1.0)[:-1]
-    if not has_whole_episodes(dataset.log, gamma):
-        visits[: len(visits) // 2] = 0.0
-    return visits / visits.sum()
-
-
-def discounted_visits(run: Rollouts, gamma: float) -> Floats:
-    """(steps, rollouts), adding up to the horizon. After the last step, the second half repeats for ever."""
-    weights, half = run.weights(gamma) / run.ends.shape[1], len(run.ends) // 2
-    weights[half:] /= max(1 - weights[-1].sum() / (weights[half].sum() or 1.0), 1e-3)
-    return weights[:-1]
-
-
-def flat(array: Array) -> Array:
-    """With its first two axes as one."""
-    return array.reshape(-1, *array.shape[2:])

@@ -7,10 +7,9 @@ from scipy import sparse
 
 from offce.common.arrays import thinned
 from offce.common.types import Array, Floats
-from offce.estimate.simulation import Rollouts
+from offce.estimate.simulation import Rollouts, discounted_visits, flat
 from offce.model.basis import Basis
 from offce.ope.disagreement import probes_of
-from offce.ope.simulated import discounted_visits, flat
 
 MOST_ROWS = 5000
 USUAL = 0.99  # the quantile of the log's leverage that counts as its edge

@@ -31,3 +31,7 @@ CHANGE_SIGNIFICANCE = 4.5
 
 # The choice. A candidate's merit is its gain less so many standard errors.
 CAUTION = 0.5
+
+# With limits on means, a candidate's merit is multiplied by its chance of keeping each, to this power.
+LIMIT_CAUTION = 2.0
+PROVEN_SHARE = 0.7  # one that is proven to keep them is preferred, if it has this share of the best one's gain

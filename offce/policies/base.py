@@ -11,9 +11,11 @@ from pydantic import InstanceOf
 
 from offce.common.errors import InputError
 from offce.common.types import Floats, Ints
-from offce.logs.labels import ActionColumns, Label, cells_of, columns_of_labels
+from offce.logs.labels import ActionColumns, Label, are_numbers, cells_of, columns_of_labels
 from offce.logs.log import Log
 from offce.policies.features import FeatureMap, Features, Stored
+
+NEARNESS = 1e-6  # among labels that are numbers and equally likely, the nearer to the likeliest is preferred
 
 
 @dataclass(frozen=True)
@@ -67,6 +69,20 @@ class PolicyClass(Stored):
         A column of labels among them has a mean for each label, which is its chance.
         """
         raise InputError(f"a {type(self).__name__} policy has no mean action, so it cannot be scored in this way")
+
+    def preferences(self, w: Floats, states: Floats) -> Floats:
+        """As the means of `normal`, but with a score for each label, by which the next best is found."""
+        if not self.labels:
+            return self.normal(w, states)[0]
+        chances = self.probabilities(w, states)
+        if not are_numbers(self.labels):
+            return chances
+        values = np.array(self.labels, np.float64)
+        return chances - NEARNESS * np.abs(values - values[chances.argmax(axis=1), None]) / (np.ptp(values) or 1.0)
+
+    def preferences_of_each(self, ws: Floats, states: Floats) -> Floats:
+        """Of several policies, which get equal shares of the states in turn."""
+        return np.vstack([self.preferences(*each) for each in zip(ws, np.split(states, len(ws)), strict=True)])
 
     def ratios(self, log: Log) -> Ratios:
         raise InputError(f"a {type(self).__name__} policy has no importance ratios; use the action-value evaluator")

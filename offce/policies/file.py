@@ -1,20 +1,23 @@
 """The policy file: plain JSON, described in docs/formats.md."""
 
-import json
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, FiniteFloat, ValidationError, model_validator
 
 from offce.common.categories import Categories, key_of
-from offce.common.errors import InputError, refuse_newer
+from offce.common.errors import InputError
+from offce.common.files import read_json
 from offce.common.types import Natural, Probability
 from offce.policies.features import Stored
 from offce.policies.gaussian import LinearGaussian
 from offce.policies.greedy import Greedy
 from offce.policies.lags import Lags
+from offce.policies.limited import Limited
 from offce.policies.network import Labels, Network
 from offce.policies.softmax import Softmax
+from offce.policies.tree import Tree
+from offce.policies.tuned_rule import TunedRule
 from offce.policies.values import Values
 
 FORMAT_VERSION = 3
@@ -54,7 +57,9 @@ class PolicyFile(Stored):
     action_names: tuple[str, ...] = ()
     origin: Origin | None = None
     lags: Lags | None = None
-    policy_class: Annotated[Softmax | LinearGaussian | Greedy | Network, Field(discriminator="kind")]
+    policy_class: Annotated[
+        Softmax | LinearGaussian | Greedy | Network | Tree | TunedRule | Limited, Field(discriminator="kind")
+    ]
     w: tuple[float, ...]
     values: Values | None = None
     unknown: tuple[tuple[Natural, FiniteFloat], ...] = ()
@@ -105,15 +110,9 @@ class PolicyFile(Stored):
 
 def read_policy_file(path: str | Path) -> PolicyFile:
     """The checked content of a policy file, or of the one in a fit's folder."""
-    try:
-        content = json.loads(Path(path, "policy.json").read_bytes() if Path(path).is_dir() else Path(path).read_bytes())
-    except OSError as error:
-        raise InputError(f"cannot read the policy {path}: {error.strerror}; check the path") from None
-    except (ValueError, RecursionError):
-        raise InputError(f"{path} is not JSON, or was cut short; pass a policy file that offce saved") from None
-    if not isinstance(content, dict) or content.get("format") != "offce-policy":
-        raise InputError(f"{path} is not an offce policy; pass a fit's policy.json, or a file from a sweep's policies")
-    refuse_newer(path, content.get("format_version"), FORMAT_VERSION)
+    file = Path(path, "policy.json") if Path(path).is_dir() else Path(path)
+    fix = "pass a fit's policy.json, or a file from a sweep's policies"
+    content = read_json(file, "offce-policy", FORMAT_VERSION, "an offce policy", fix)
     try:
         return PolicyFile.model_validate(content)
     except ValidationError as error:

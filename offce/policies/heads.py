@@ -184,6 +184,23 @@ class Heads(NamedTuple):
         parts = [part.inputs(action[..., at]) for part, _, at in self.each()]
         return action.__array_namespace__().concatenate(parts, axis=-1)
 
+    def clipped(self, action: Array) -> Array:
+        """With each amount inside its range."""
+        parts = [
+            p.inputs(action[..., at]) if isinstance(p, AmountHead) else action[..., at] for p, _, at in self.each()
+        ]
+        return action.__array_namespace__().concatenate(parts, axis=-1)
+
+    def preferences(self, outputs: Array, noise: Array) -> Array:
+        """As `draw`, but with each label's score, and each amount inside its range."""
+        parts = [
+            part.log_chances(outputs[..., own]) + noise[..., at]
+            if isinstance(part, LabelHead)
+            else part.inputs(part.draw(outputs[..., own], noise[..., at]))
+            for part, own, at in self.each()
+        ]
+        return outputs.__array_namespace__().concatenate(parts, axis=-1)
+
     def noise(self, rng: Generator, *shape: int) -> Array:
         """Two sets (2, *shape, width) of what `draw` takes. For amounts, the second mirrors the first."""
         parts = [

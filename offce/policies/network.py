@@ -148,7 +148,7 @@ class Network(PolicyClass):
     @property
     def heads(self) -> Heads:
         gates = np.array(self.offered, np.int32)
-        cuts = self.features.units(np.full((1, self.features.inputs), 0.5))[0, gates]
+        cuts = self.features.units(np.full((1, self.features.inputs), 0.5))[0, gates] if self.offered else np.empty(0)
         return Heads(tuple(part.head for part in self.parts), gates, cuts)
 
     @property
@@ -179,6 +179,17 @@ class Network(PolicyClass):
         means, spreads = zip(*(part.normal(outputs[:, own], self.random) for part, own, _ in self.each()), strict=True)
         return np.hstack(means), np.hstack(spreads)
 
+    def preferences(self, w: Floats, states: Floats) -> Floats:
+        outputs = self.outputs(w, states)
+        return np.hstack(
+            [
+                head.log_chances(outputs[:, own])
+                if isinstance(head, LabelHead)
+                else part.decoded(outputs[:, own][:, : head.width])
+                for part, (head, own, _) in zip(self.parts, self.heads.each(), strict=True)
+            ]
+        )
+
     def encoded(self, vectors: Floats) -> Floats:
         """From a log's action vectors to a model's."""
         return np.hstack([part.encoded(vectors[:, at]) for part, _, at in self.each()])
@@ -188,11 +199,14 @@ class Network(PolicyClass):
         return ((part, own, at) for part, (_, own, at) in zip(self.parts, self.heads.each(), strict=True))
 
     def likeliest(self, w: Floats, states: Floats) -> NDArray[Any]:
-        return self.model_copy(update={"random": False}).sample(w, states, np.random.default_rng(0))
+        return self._drawn(w, states, None)
 
     def sample(self, w: Floats, states: Floats, rng: np.random.Generator) -> NDArray[Any]:
-        heads = self.heads
-        noise = heads.noise(rng, len(states))[0] if self.random else np.zeros(heads.width)
-        action = heads.draw(self.outputs(w, states), noise)
-        parts = [part.decoded(action[:, at]) for part, _, at in self.each()]
+        return self._drawn(w, states, rng if self.random else None)
+
+    def _drawn(self, w: Floats, states: Floats, rng: np.random.Generator | None) -> NDArray[Any]:
+        heads = self.heads  # made once, since a controller comes here at every step
+        noise = heads.noise(rng, len(states))[0] if rng else np.zeros(heads.width)
+        action = heads.draw(heads.scores(w, self.features(states), self.hidden), noise)
+        parts = [part.decoded(action[:, at]) for part, (_, _, at) in zip(self.parts, heads.each(), strict=True)]
         return parts[0] if len(parts) == 1 else np.column_stack([part.astype(object) for part in parts])

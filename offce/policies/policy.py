@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import dataclass, replace
+from hashlib import sha256
 from pathlib import Path
 from typing import Any
 
@@ -13,11 +14,18 @@ from offce.common.errors import InputError
 from offce.common.files import write_whole
 from offce.common.types import Floats
 from offce.logs.labels import Label, label_text
-from offce.policies.base import PolicyClass
-from offce.policies.file import Origin, PolicyFile, read_policy_file
+from offce.logs.records import PROPENSITY
+from offce.policies.base import PolicyClass, label_array
+from offce.policies.file import Origin, PolicyFile
+from offce.policies.hard_limits import HardLimits
 from offce.policies.lags import Lags, lag_names, step_categories
+from offce.policies.limited import HELD_COLUMN, Limited, after
+from offce.policies.memory import checked_cells, restore_memory, save_memory
 from offce.policies.network import Inputs, Network
+from offce.policies.parts import cells_for
 from offce.policies.rows import coded, coded_with_gaps, encoded, named_columns, raw_rows, with_offers
+from offce.policies.tree import Choosing
+from offce.policies.tuned_rule import TunedRule
 from offce.policies.values import Values
 
 NO_VALUES = (
@@ -28,6 +36,11 @@ FAR_OUTSIDE = (
     "Some states have {} far outside the log's range, {:.4g} to {:.4g}, so the action is a guess. Check its unit."
 )
 UNSEEN_CATEGORY = "In some states, {} has a category that the log never had. Check its spelling."
+CONFLICT = "In some states no action keeps all the hard limits, so this one gave way: {}."
+NO_LAST_ACTION = (
+    "this policy's hard limits depend on the last action, but these states come without it, so each is taken alone; "
+    "use policy.controller(), or add the columns {}"
+)
 NO_HISTORY = (
     "this policy uses the last {} steps, but these states come without them, so it acts as if an episode began; "
     "use policy.controller(), or add the columns NAME_lag1 and so on"
@@ -45,6 +58,8 @@ class Policy:
 
     With a `history` of k, the states also have the columns NAME_lag1 to NAME_lagk, for each state and action column.
     In an array, each earlier step's state and action follow the state, newest first, with NaN before the episode began.
+
+    If it `remembers`, the states also have NAME_lag1 for each action column; and for a hold, `steps_held`.
     """
 
     policy_class: PolicyClass
@@ -80,8 +95,34 @@ class Policy:
             return None
         return self.state_names[places[0]].removesuffix(f"={label_text((self.actions or [''])[0], self.action_names)}")
 
+    @property
+    def hard_limits(self) -> HardLimits | None:
+        """Those that it keeps in every action."""
+        return self.policy_class.limits if isinstance(self.policy_class, Limited) else None
+
+    @property
+    def remembers(self) -> bool:
+        """Whether its hard limits depend on the last action."""
+        return bool(self.hard_limits and self.hard_limits.remembers)
+
+    @property
+    def unlimited(self) -> PolicyClass:
+        """Its class, without any hard limits."""
+        return self.policy_class.inner if isinstance(self.policy_class, Limited) else self.policy_class
+
+    @property
+    def numbers(self) -> dict[str, float]:
+        """Those that were tuned, if it is a rule of the user's own."""
+        return (
+            dict(zip(self.unlimited.numbers, self.w.tolist(), strict=True))
+            if isinstance(self.unlimited, TunedRule)
+            else {}
+        )
+
     def probabilities(self, states: Any) -> Floats:
         """A row for each state and a column for each action."""
+        if self.actions and self.hard_limits:
+            return self._kept(states, self._memory_in(states))[0]
         return self.policy_class.probabilities(self.w, self._checked(states))
 
     def act(self, states: Any, rng: np.random.Generator | int | None = None) -> NDArray[Any]:
@@ -89,10 +130,14 @@ class Policy:
 
         An action of several columns is a row, in the order of `action_names`.
         """
+        if self.hard_limits:
+            return self.likeliest(states)
         return self.policy_class.sample(self.w, self._checked(states), np.random.default_rng(rng))
 
     def likeliest(self, states: Any) -> NDArray[Any]:
         """Each state's likeliest label, or its mean amounts, with no random draw."""
+        if self.hard_limits:
+            return cells_for(self._limited.parts, self._kept(states, self._memory_in(states))[0])
         return self.policy_class.likeliest(self.w, self._checked(states))
 
     def value(self, states: Any) -> Floats:
@@ -137,11 +182,10 @@ class Policy:
     def far_outside(self, states: Floats) -> list[str]:
         """A warning for each column in which encoded states lie further beyond the log's range than that is wide."""
         ranges = self.origin.state_ranges if self.origin else ()
-        return [
-            FAR_OUTSIDE.format(name, low, high)
-            for name, column, (low, high) in zip(self.state_names, states.T, ranges, strict=False)
-            if low < high and (np.abs(column - (low + high) / 2) > 1.5 * (high - low)).any()
-        ]
+        count = min(len(self.state_names), states.shape[1], len(ranges))
+        low, high = np.array(ranges[:count], float).reshape(count, 2).T
+        far = (low < high) & (np.abs(states[:, :count] - (low + high) / 2) > 1.5 * (high - low)).any(axis=0)
+        return [FAR_OUTSIDE.format(self.state_names[place], *ranges[place]) for place in np.flatnonzero(far)]
 
     def recoded(self, states: Floats, categories: Categories) -> Floats:
         """States whose categories are positions in these lists, as the policy numbers them."""
@@ -155,6 +199,33 @@ class Policy:
         names = names and names + self.lags.names(names + self.action_names, of_action)
         categories = self.lags.categories(self.state_categories, of_action, self.width)
         return replace(self, state_names=names, state_categories=categories, lags=None)
+
+    @property
+    def _limited(self) -> Limited:
+        assert isinstance(self.policy_class, Limited)
+        return self.policy_class
+
+    def _kept(self, states: Any, memory: Floats) -> tuple[Floats, Floats]:
+        """Action vectors within the hard limits, and the memory after them."""
+        rows, limited = self._checked(states), self._limited
+        memory = np.broadcast_to(memory, (len(rows), memory.shape[1]))
+        vectors, following = limited.kept(limited.preferences(self.w, rows), rows, memory)
+        for limit in limited.broken(rows, memory, following):
+            warnings.warn(CONFLICT.format(limit), stacklevel=3)
+        return vectors, following
+
+    def _memory_in(self, states: Any) -> Floats:
+        if not self.remembers:
+            return self._limited.no_memory(1)
+        limited, named = self._limited, named_columns(states) or {}
+        wanted = [*lag_names(limited.action_names, 1), *([HELD_COLUMN] if limited.limits.hold > 1 else [])]
+        if any(key_of(name) not in named for name in wanted):
+            warnings.warn(NO_LAST_ACTION.format(" and ".join(wanted)), stacklevel=3)
+            return limited.no_memory(1)
+        cells = np.array([np.array(named[key_of(name)], object, ndmin=1) for name in wanted]).T
+        return limited.memory_of(
+            cells[:, : len(limited.action_names)], cells[:, -1] if limited.limits.hold > 1 else None
+        )
 
     def _checked(self, states: Any) -> Floats:
         rows = self.encoded(states)
@@ -194,32 +265,91 @@ class Controller:
     >>> controller.act({"level": 80, "inflow": 9.5, "season": "wet"})
     """
 
-    def __init__(self, policy: Policy, rng: np.random.Generator | int | None = None) -> None:
-        self._policy, self._rng = policy, np.random.default_rng(rng)
+    def __init__(self, policy: Policy, rng: np.random.Generator | int | None = None, likeliest: bool = False) -> None:
+        self._policy, self._rng, self._likeliest = policy, np.random.default_rng(rng), likeliest
+        kind = policy.policy_class
+        self._columns = kind.action_columns or (None,) * getattr(kind, "outputs", len(policy.action_names) or 1)
+        self._names = policy.action_names or ("the action",) * len(self._columns)
+        self.record: dict[str, Any] = {}
         self.reset()
 
     def reset(self) -> None:
         """Forget the earlier steps, as a new episode begins."""
         lags = self._policy.lags
         self._earlier = np.full((lags.window, self._policy.width + len(lags.usual)) if lags else (0, 0), None)
+        self._memory = self._before = np.full((1, len(self._policy.policy_class.action_columns) + 1), np.nan)
 
     def probabilities(self, state: Any) -> Floats:
         """Of each action in one state, were it the next."""
+        if self._policy.actions and self._policy.hard_limits:
+            return self._policy._kept([self._row(state)], self._memory)[0][0]
         return self._policy.probabilities([self._row(state)])[0]
 
-    def act(self, state: Any) -> Any:
-        """The action for one state. It is taken to be carried out, unless `took` says otherwise."""
-        row = self._row(state)
-        action = self._policy.act([row], self._rng)[0]
-        if self._policy.history:
-            step = np.append(row[: self._policy.width], np.array(action, object))
+    def spreads(self, state: Any) -> Floats:
+        """The standard deviation of each column of an action that is all amounts, and otherwise 0."""
+        if self._policy.hard_limits or any(self._columns):
+            return np.zeros(len(self._columns))
+        return self._policy.policy_class.normal(self._policy.w, self._policy.encoded([self._row(state)]))[1][0]
+
+    def act(self, state: Any, usual: Any = None) -> Any:
+        """The action for one state. It is taken to be carried out, unless `took` says otherwise.
+
+        `record` then has its propensity, if it is a label. `usual` is passed over, so that a trial's loop can run this.
+        """
+        policy, row = self._policy, self._row(state)
+        if policy.hard_limits:
+            vectors, memory = policy._kept([row], self._memory)
+            action, chance = cells_for(policy._limited.parts, vectors)[0], 1.0
+            self._before, self._memory = self._memory, memory
+        else:
+            action, chance = self._drawn(policy._checked([row]))
+        self.record = {PROPENSITY: chance} if policy.actions else {}
+        if policy.history:
+            step = np.append(row[: policy.width], np.array(action, object))
             self._earlier = np.vstack([step, self._earlier[:-1]])
         return action
 
     def took(self, action: Any) -> None:
-        """Say what was really done at the last step."""
+        """Say what was really done at the last step. Before the first, this tells the hard limits where they start."""
+        self.note(checked_cells(action, self._names, self._columns))
+
+    def note(self, cells: list[Any]) -> None:
+        """As `took`, for a trial, which may take labels that the log never had."""
+        if self._policy.hard_limits:
+            pairs = zip(cells, self._columns, strict=True)
+            known = [None if isinstance(cell, str) and cell not in (values or ()) else cell for cell, values in pairs]
+            taken = self._policy._limited.memory_of(np.array([known], object), None)
+            self._memory = after(self._before, taken[:, :-1])
         if self._policy.history:
-            self._earlier[0, self._policy.width :] = action
+            self._earlier[0, self._policy.width :] = cells
+
+    def save(self, path: str | Path) -> None:
+        """Write all that it remembers, its random numbers included."""
+        save_memory(path, self._owner, self.memory())
+
+    def restore(self, path: str | Path) -> None:
+        """Go on from where `save` was called."""
+        restore_memory(path, self._owner, self.memory(), self.recall)
+
+    def memory(self) -> dict[str, Any]:
+        return {"earlier": self._earlier, "limits": [self._before, self._memory], "rng": self._rng.bit_generator.state}
+
+    def recall(self, memory: dict[str, Any]) -> None:
+        self._earlier = np.array(memory["earlier"], object).reshape(self._earlier.shape)
+        self._before, self._memory = np.array(memory["limits"], float).reshape(2, *self._memory.shape)
+        self._rng.bit_generator.state = memory["rng"]
+
+    @property
+    def _owner(self) -> str:
+        return sha256(repr((self._policy.state_names, self._names)).encode() + self._policy.w.tobytes()).hexdigest()
+
+    def _drawn(self, states: Floats) -> tuple[Any, float]:
+        kind, w = self._policy.policy_class, self._policy.w
+        action = (kind.likeliest(w, states) if self._likeliest else kind.sample(w, states, self._rng))[0]
+        if self._likeliest or not kind.labels or not getattr(kind, "random", True):
+            return action, 1.0
+        same = (label_array(kind.labels) == action).reshape(len(kind.labels), -1).all(axis=1)
+        return action, float(kind.probabilities(w, states)[0] @ same)
 
     def _row(self, state: Any) -> NDArray[Any]:
         rows = raw_rows(self._policy.with_offers(state), self._policy.state_names, self._policy.width, words=True)
@@ -230,7 +360,7 @@ class Controller:
 
 def storable(policy: Policy) -> bool:
     """A class of the user's own, even a subclass, is code that a policy file cannot hold."""
-    parts = policy.policy_class, policy.policy_class.features
+    parts = policy.unlimited, policy.policy_class.features
     return all(type(part).__module__.startswith("offce.policies.") for part in parts) and bool(len(policy.w))
 
 
@@ -246,8 +376,11 @@ def policy_json(policy: Policy) -> str:
     plain = not isinstance(kind, Network) and len(kind.action_columns) < 2 and not any(has for has, _ in newer.values())
     left_out = {name: part for name, (has, part) in newer.items() if not has}
     version = 1 if plain else 2
+    if isinstance(kind, Choosing):
+        version = 3
+        left_out.pop("policy_class", None)
     for name in ("policy_class", "values"):
-        if (part := getattr(policy, name)) and isinstance(part.features, Inputs):
+        if (part := getattr(policy, name)) and isinstance(part.features, Inputs) and not isinstance(part, Choosing):
             if part.features.warps:
                 version = 3
             else:
@@ -262,32 +395,3 @@ def policy_json(policy: Policy) -> str:
         left_out["unknown"] = True
     stored = PolicyFile.model_validate(vars(policy) | {"w": policy.w.tolist(), "format_version": version})
     return stored.model_dump_json(indent=1, exclude=left_out)
-
-
-def load_policy(path: str | Path) -> Policy:
-    """Read a policy that offce saved. `path` is a policy file, or the folder of a fit.
-
-    >>> policy = offce.load_policy("fit")
-    >>> policy.act({"level": 80, "inflow": 9.5, "season": "wet"}, rng=0)
-    """
-    stored = read_policy_file(path)
-    names = stored.state_names, stored.state_categories, stored.action_names
-    policy = Policy(
-        stored.policy_class, np.array(stored.w), *names, stored.origin, stored.lags, stored.values, stored.unknown
-    )
-    if not _can_act(policy):
-        raise InputError(f"{path} is damaged (its numbers give no action); save the policy again")
-    return policy
-
-
-def _can_act(policy: Policy) -> bool:
-    """In one made-up state, so that a damaged file fails as it is opened and not in use."""
-    kind, states = policy.policy_class, np.ones((1, policy.width + (policy.lags.added if policy.lags else 0)))
-    try:
-        with np.errstate(all="ignore"):
-            figures = [kind.probabilities(policy.w, states)] if kind.labels else [*kind.normal(policy.w, states)]
-            figures += [policy.values(states)] if policy.values else []
-            kind.sample(policy.w, states, np.random.default_rng(0))
-    except (ValueError, IndexError, ArithmeticError):
-        return False
-    return all(np.isfinite(each).all() and each.size for each in figures)

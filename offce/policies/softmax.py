@@ -56,6 +56,10 @@ class Softmax(DiscretePolicyClass):
             chances /= chances.sum(axis=1, keepdims=True).clip(LEAST_CHANCE)
         return chances[row]
 
+    def preferences(self, w: Floats, states: Floats) -> Floats:
+        """The logits, without the temperature or what is on offer."""
+        return self.features(states) @ w.reshape(-1, self.features.size)[self.action_groups].T
+
     def group_probabilities(self, features: Floats, candidates: Floats) -> Floats:
         """(groups, states, candidates): the chance of any action of a group, from the states' features (states, k)."""
         sizes = np.bincount(self.action_groups)

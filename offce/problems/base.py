@@ -13,6 +13,8 @@ from offce.common.types import Array, Floats
 from offce.learn import Outcome
 from offce.logs.log import Log
 from offce.policies.base import label_array
+from offce.policies.limited import Limited
+from offce.policies.parts import cells_for
 from offce.policies.policy import Policy
 from offce.task import Task
 
@@ -65,6 +67,10 @@ class Simulated(Problem):
         """The best true objective known in the policy class, or NaN."""
         return np.nan
 
+    def true_means(self, policy: Policy, log: Log) -> list[float]:
+        """Of what each of the log's limits is about, under the policy. Empty if the problem cannot tell."""
+        return []
+
     def details(self, log: Log, outcome: Outcome) -> dict[str, float | Floats]:
         """More for a run's record: each number becomes a column, and each array a profile for figures."""
         return {}
@@ -94,13 +100,19 @@ def acting(policy: Policy, rng: np.random.Generator) -> Callable[[Floats], Array
     """A function from the states of several runs, step after step, to their amounts or their labels' positions."""
     policy_class, lags = policy.policy_class, policy.lags
     steps: list[Floats] = []
+    memory: list[Floats] = []
 
     def act(states: Floats) -> Array:
         inputs = states
         if lags:
             unknown = [np.full((len(states), states.shape[1] + len(lags.usual)), np.nan)] * lags.window
             inputs = lags.joined(states, np.stack((steps + unknown)[: lags.window], axis=1))
-        taken = policy_class.sample(policy.w, inputs, rng)
+        if isinstance(policy_class, Limited):
+            before = memory.pop() if memory else policy_class.no_memory(len(states))
+            vectors, after = policy_class.kept(policy_class.preferences(policy.w, inputs), inputs, before)
+            taken, memory[:] = cells_for(policy_class.parts, vectors), [after]
+        else:
+            taken = policy_class.sample(policy.w, inputs, rng)
         actions = (taken[:, None] == label_array(policy_class.labels)).argmax(axis=1) if policy_class.labels else taken
         if lags:
             steps[:] = [

@@ -1,6 +1,7 @@
 """`offce act`: an action for each row of a table of states."""
 
 import sys
+from collections.abc import Sequence
 from io import TextIOWrapper
 from typing import Any, NamedTuple
 
@@ -12,15 +13,18 @@ from offce.common.categories import key_of
 from offce.common.errors import InputError, note, printable
 from offce.common.files import csv_text
 from offce.common.types import Flags, Floats
-from offce.logs.labels import label_text
+from offce.logs.labels import label_text, words_of
 from offce.logs.offers import offer_flags
 from offce.logs.options import ReadOptions
 from offce.logs.states import leaves_for, rows_in_order, state_rows
+from offce.policies.base import label_array
 from offce.policies.features import Lookup
 from offce.policies.lags import ages_of, lag_names, step_categories
-from offce.policies.policy import NO_VALUES, Policy
+from offce.policies.limited import HELD_COLUMN, Limited
+from offce.policies.policy import CONFLICT, NO_VALUES, Policy
 from offce.tables.sources import load_table
 from offce.tables.table import Table
+from sweeps.command.stepping import Stepper
 
 
 class Wanted(NamedTuple):
@@ -28,10 +32,12 @@ class Wanted(NamedTuple):
     probabilities: bool
     likeliest: bool
     value: bool
+    keep: Sequence[str] = ()
 
 
 def print_actions(policy: Policy, source: str, wanted: Wanted, options: ReadOptions) -> None:
     table = load_table(source, options)
+    kept = table.frame[table.select(list(wanted.keep), "--keep")].copy()
     _add_offers(policy, table, source, options)
     rows, notes = state_rows(table, source, policy.state_names, policy.state_categories, options.state), table.notes
     known = ~pd.isna(policy.with_stand_ins(rows)).any(axis=1)
@@ -47,19 +53,31 @@ def print_actions(policy: Policy, source: str, wanted: Wanted, options: ReadOpti
         notes.append(f"Rows that offer none of the policy's actions, and are left empty: {idle.sum():,}.")
         rows[idle], known = np.nan, known & ~idle
     rng, chosen = None if wanted.likeliest else np.random.default_rng(wanted.seed), None
+    stepper = Stepper(policy) if policy.hard_limits else None
     if policy.history:
-        earlier, chosen = _history(policy, table, source, rows, rng, options)
+        earlier, chosen = _history(policy, table, source, rows, rng, stepper, options)
         rows = np.hstack([rows.astype(object), earlier])
     kind, states = policy.policy_class, policy.encoded(rows[known])
     doubts = policy.far_outside(states) + (policy.origin.other_units(table.units) if policy.origin else [])
     notes += [f"Warning: {warning}" for warning in doubts]
     if isinstance(kind.features, Lookup) and (unseen := (kind.features.places(states) < 0).sum()):
         notes.append(f"States that the log never had, which get its usual actions: {unseen:,}.")
-    chosen = _acted(policy, states, rng) if chosen is None else chosen[known]
+    if chosen is not None:
+        chosen = chosen[known]
+    elif stepper:
+        chosen = _within_limits(policy, stepper, table, source, states, known, options)
+    else:
+        chosen = _acted(policy, states, rng)
+    notes += [f"Warning: {CONFLICT.format(limit)}" for limit in (stepper.broken if stepper else ())]
     unnamed = ["action"] if chosen.shape[1] == 1 else [f"action_{i}" for i in range(chosen.shape[1])]
     answer = pd.DataFrame(chosen, table.frame.index[known], list(policy.action_names or unnamed), dtype=object)
     if wanted.probabilities:
-        for chances, label in zip(kind.probabilities(policy.w, states).T, policy.actions or (), strict=True):
+        table_of_chances = kind.probabilities(policy.w, states)
+        if stepper:
+            table_of_chances = 1.0 * (
+                chosen[:, None] == label_array(kind.labels or ()).reshape(-1, chosen.shape[1])
+            ).all(axis=2)
+        for chances, label in zip(table_of_chances.T, policy.actions or (), strict=True):
             answer[f"probability_{label_text(label, policy.action_names)}"] = chances
     if wanted.value:
         if policy.values is None:
@@ -68,7 +86,10 @@ def print_actions(policy: Policy, source: str, wanted: Wanted, options: ReadOpti
         answer.insert(answer.shape[1], name, 0.0 + sign * policy.values(states), True)
     for line in notes:
         note(line)
-    text = csv_text(answer.reindex(range(table.rows)))
+    answer = answer.reindex(range(table.rows))
+    for place, (name, column) in enumerate(kept.items()):
+        answer.insert(place, f"{name}_logged" if name in answer else name, column.astype(object))
+    text = csv_text(answer)
     if sys.stdout.isatty():
         text = "\n".join(map(printable, text.split("\n")))
     elif isinstance(sys.stdout, TextIOWrapper):  # a file gets every label as it is
@@ -81,6 +102,36 @@ def _acted(policy: Policy, states: Floats, rng: np.random.Generator | None) -> N
     kind = policy.policy_class
     actions = kind.sample(policy.w, states, rng) if rng else kind.likeliest(policy.w, states)
     return actions if actions.ndim == 2 else actions[:, None]
+
+
+def _within_limits(
+    policy: Policy, stepper: Stepper, table: Table, source: str, states: Floats, known: Flags, options: ReadOptions
+) -> NDArray[Any]:
+    """For the `known` rows. Unless the table says what came before each, its rows are steps in order."""
+    limited = policy.policy_class
+    assert isinstance(limited, Limited)
+    names, kinds = limited.action_names, tuple(map(words_of, limited.action_columns))
+    last, stepper.memory = lag_names(names, 1), limited.no_memory(len(states))
+    if not policy.remembers:
+        return stepper.act(states)
+    if len(_present(table, last)) == len(last):
+        held = None
+        if limited.limits.hold > 1:
+            held = state_rows(table, source, (HELD_COLUMN,), (), None)[known, 0]
+        stepper.memory = limited.memory_of(state_rows(table, source, last, kinds, None)[known], held)
+        return stepper.act(states)
+
+    order, starts = rows_in_order(table, policy.state_names + names, options)
+    episodes, order = np.cumsum(starts)[known[order]], order[known[order]]
+    logged = None
+    if options.action or len(_present(table, names)) == len(names):
+        logged = state_rows(table, source, names, kinds, options.action)[order]
+    table.notes.append(
+        "The rows were taken as steps in order, and each action keeps the hard limits from the one before."
+    )
+    places, actions = np.cumsum(known)[order] - 1, np.full((len(states), len(names)), np.nan, object)
+    actions[places] = stepper.schedule(states[places], np.diff(episodes, prepend=0) != 0, logged)
+    return actions
 
 
 def _add_offers(policy: Policy, table: Table, source: str, options: ReadOptions) -> None:
@@ -109,6 +160,7 @@ def _history(
     source: str,
     states: NDArray[Any],
     rng: np.random.Generator | None,
+    stepper: Stepper | None,
     options: ReadOptions,
 ) -> tuple[NDArray[Any], NDArray[Any] | None]:
     """Each row's earlier steps; and the policy's actions, if the table has none and so these had to stand in."""
@@ -127,7 +179,7 @@ def _history(
         whose = "its actions"
     else:
         actions = own = np.full((len(states), amounts), np.nan, object)
-        own[order] = _own_actions(policy, states[order], starts, amounts, rng)
+        own[order] = _own_actions(policy, states[order], starts, amounts, rng, stepper)
         whose = "the policy's own actions, since it has none"
     table.notes.append(f"The history was taken from the file's earlier rows, with {whose}.")
     places, each = np.arange(len(order)), np.hstack([states.astype(object), actions.astype(object)])
@@ -139,14 +191,22 @@ def _history(
 
 
 def _own_actions(
-    policy: Policy, states: NDArray[Any], starts: Flags, amounts: int, rng: np.random.Generator | None
+    policy: Policy,
+    states: NDArray[Any],
+    starts: Flags,
+    amounts: int,
+    rng: np.random.Generator | None,
+    stepper: Stepper | None,
 ) -> NDArray[Any]:
     actions, gaps = np.full((len(states), amounts), np.nan, object), pd.isna(states).any(axis=1)
     earlier = unknown = np.full((policy.history, policy.width + amounts), np.nan, object)
     for row, state in enumerate(states):
         earlier = unknown if starts[row] or gaps[row] else earlier
+        if stepper and starts[row]:
+            stepper.reset()
         if not gaps[row]:
-            actions[row] = _acted(policy, policy.encoded([np.append(state, earlier)]), rng)[0]
+            encoded = policy.encoded([np.append(state, earlier)])
+            actions[row] = (stepper.act(encoded) if stepper else _acted(policy, encoded, rng))[0]
             earlier = np.vstack([np.append(state, actions[row]), earlier[:-1]])
     return actions
 

@@ -4,7 +4,7 @@ import pytest
 
 import offce
 from analysis.explain import Explanation
-from offce.policies.rule import policy_of
+from offce.policies.user_function import policy_of
 
 RNG = np.random.default_rng(0)
 STATES = pd.DataFrame({"level": RNG.integers(100, size=2000), "idle": RNG.normal(size=2000)})

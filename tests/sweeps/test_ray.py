@@ -128,6 +128,7 @@ def test_short_runs_in_batches_with_a_fatal_one_a_long_tmpdir_and_the_users_home
     assert runs.set_index("run_id").w[off.runs.run_id].tolist() == off.runs.w.tolist()
 
 
+@pytest.mark.slow
 def test_a_local_sweep_and_then_one_on_a_cluster_that_has_no_cpus_at_first(tmp_path):
     (tmp_path / "ray_bootstrap_config.yaml").write_text("{}")
     environment = os.environ | {"HOME": str(tmp_path), "PYTHONPATH": os.pathsep.join([str(ROOT), *sys.path])}

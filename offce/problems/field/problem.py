@@ -11,6 +11,8 @@ from offce.common.types import Array, Floats, NonNegative, Probability
 from offce.fitting.inputs import Request
 from offce.fitting.kinds import kinds_for
 from offce.fitting.tasks import refuse_unlearnable, task_of
+from offce.formulas.nodes import evaluate
+from offce.logs.job import job_of, variables_of
 from offce.logs.log import Log
 from offce.policies.policy import Policy
 from offce.problems.base import Simulated, Truth, acting
@@ -66,6 +68,29 @@ class Field(Simulated):
     def truth(self, policy: Policy) -> Truth:
         act = acting(policy, np.random.default_rng(1))
         return self.truth_of(lambda states: act(states[:, : len(self.system.columns)]))
+
+    def true_means(self, policy: Policy, log: Log) -> list[float]:
+        """For each step, once the policy has settled; or over whole episodes."""
+        system, rng, width, job = self.system, np.random.default_rng(0), len(self.system.columns), job_of(log)
+        limits = job.limits
+        act, steps = acting(policy, np.random.default_rng(1)), system.longest_episode or SCORED_STEPS
+        states = system.start(SCORED_EPISODES if system.longest_episode else SCORED_RUNS, rng)
+        going, totals, count = np.ones(len(states), bool), np.zeros(len(limits)), 0
+        for step in range(steps if limits else 0):
+            actions = system.allowed(act(states[:, :width]))
+            following, rewards, ended = system.step(states, actions, rng)
+            if going.any() and (system.longest_episode or step >= steps // 5):
+                rows = states[going, :width], actions[going], rewards[going], following[going, :width]
+                ends = np.ones(going.sum(), bool)
+                seen = Log(
+                    *rows, None, ~ends, ends, system.labels, log.state_names, log.state_categories, log.action_names
+                )
+                values = job.with_definitions(variables_of(seen).values)
+                totals += [np.sum(evaluate(each.quantity, values)) for each in limits]
+                count += len(seen)
+            going &= np.logical_not(ended)
+            states = np.where(going[:, None], following, states)
+        return list(totals / max(count, 1))
 
     @cached_property
     def behaviour_truth(self) -> Truth:

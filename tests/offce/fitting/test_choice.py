@@ -26,10 +26,13 @@ def evidence(gains, errors, **figures):
 
 
 def outcome(objective, headline=None, exploration=None, linear=None, drift=0):
-    kinds = [SimpleNamespace(kind="linear" if place == linear else "network") for place in range(len(objective.gains))]
+    kinds = [
+        SimpleNamespace(kind="linear" if place == linear else "network", eligible=True)
+        for place in range(len(objective.gains))
+    ]
     parts = {"objective": objective, "choice": objective, "headline": headline or objective}
     found = SimpleNamespace(
-        **parts, candidates=kinds, plain=True, exploration=exploration or Exploration(), drift=drift
+        **parts, candidates=kinds, plain=True, exploration=exploration or Exploration(), drift=drift, limits=[]
     )
     standing = standing_of(found, 0.95)
     place = chosen(found, standing)

@@ -7,7 +7,7 @@ import pytest
 from made_logs import machine, noise
 
 import offce
-from offce.policies.export import onnx_model
+from offce.policies.exports.onnx_file import onnx_model
 
 ROWS = 3000
 STATES, LUCK = noise(ROWS)[["state_0", "state_1"]], np.random.default_rng(1).normal(0, 0.3, ROWS)

@@ -6,7 +6,7 @@ import pytest
 from made_logs import said
 
 import offce
-from offce.policies.export import onnx_model
+from offce.policies.exports.onnx_file import onnx_model
 from sweeps.command.arguments import run
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import offce
-from offce.estimate.simulation import Simulation
+from offce.estimate.search_scores import Simulation
 from offce.model.basis import random_weights
 from offce.model.columns import columns_of
 from offce.model.dataset import encode

@@ -9,7 +9,7 @@ import pytest
 
 import offce
 from offce.model.scaling import fences_of, warp_of, warped
-from offce.policies.export import onnx_model
+from offce.policies.exports.onnx_file import onnx_model
 
 RNG = np.random.default_rng(0)
 NORMAL = RNG.normal(size=3000)

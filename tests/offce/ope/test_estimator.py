@@ -8,19 +8,20 @@ from toys import SmallMDP
 
 import offce
 from offce.common.arrays import discounted_sums
-from offce.estimate.simulation import actor_for
+from offce.estimate.actors import actor_for
 from offce.fitting.effort import EFFORTS
 from offce.fitting.setup import setup_for
 from offce.logs.folds import folds_of
 from offce.logs.log import unbroken_log
 from offce.model.dataset import encode
 from offce.ope.estimands import Estimand
-from offce.ope.estimator import Nuisances, score_fold
+from offce.ope.estimator import score_fold
 from offce.ope.evidence import evidence_of
+from offce.ope.fold_scores import Nuisances
 from offce.ope.linear import stabilised
 from offce.ope.simulated import Budget
 from offce.ope.thresholds import MOST_LEVERAGE
-from offce.policies.rule import policy_of
+from offce.policies.user_function import policy_of
 from offce.task import Objective
 
 GAMMA, MEMORY = 0.8, 0.5
@@ -35,7 +36,7 @@ class Spoilt:
     def __init__(self, model, change):
         self.model, self.change, self.basis = model, change, model.basis
 
-    def step(self, states, actions, rng):
+    def step(self, states, actions, rng, rows=None):
         return self.change(self.model.step(states, actions, rng), states, actions, rng)
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from offce.policies import features as maps
+from offce.policies.exports.python_code import python_module
 from offce.policies.gaussian import LinearGaussian
 from offce.policies.greedy import Greedy
 from offce.policies.lags import Lags
@@ -16,7 +17,7 @@ from offce.policies.softmax import Softmax
 from offce.policies.values import Values
 
 onnxruntime = pytest.importorskip("onnxruntime")
-from offce.policies.export import onnx_model  # noqa: E402
+from offce.policies.exports.onnx_file import onnx_model  # noqa: E402
 
 LINE = maps.Polynomial(shift=(1, 2), scale=(2, 3))
 BUMPS = maps.RadialBasis(centres=((0, 1), (2, 2), (3, 0)), width=1.5, scale=(1, 2), constant=True)
@@ -78,3 +79,26 @@ def test_a_history_with_gaps():
     found, facts = outputs(policy, states)
     assert found["action"] == pytest.approx(policy.likeliest(states), abs=1e-5)
     assert json.loads(facts["state_names"]) == ["x", "x_lag1", "push_lag1", "x_lag2", "push_lag2"]
+
+
+@pytest.mark.parametrize("policy_class", CLASSES)
+def test_every_kind_in_plain_python(policy_class):
+    rng, module = np.random.default_rng(0), {}
+    policy = Policy(policy_class, rng.normal(0, 0.3, policy_class.dimension), ("x", "y"))
+    exec(python_module(policy), module)
+    states = [{"x": x, "y": y} for x, y in np.vstack([rng.integers(4, size=(20, 2)), rng.normal(size=(20, 2))])]
+    found = np.ravel([module["act"](state) for state in states]).tolist()
+    assert found == pytest.approx(policy.likeliest(states).ravel().tolist())
+    if "probabilities" in module:
+        assert np.array([*map(module["probabilities"], states)]) == pytest.approx(policy.probabilities(states))
+
+
+@pytest.mark.parametrize("features", [maps.Polynomial.raw(5), maps.Polynomial.raw(5, quadratic=True)])
+def test_a_history_in_plain_python(features):
+    rng, lags, module = np.random.default_rng(0), Lags(steps=2, columns=(0, 1), usual=(0.5,)), {}
+    policy_class = LinearGaussian(features=features, outputs=1, limits=((-2, 2),))
+    policy = Policy(policy_class, np.append(rng.normal(0, 0.3, features.size), 0), ("x",), (), ("push",), lags=lags)
+    exec(python_module(policy), module)
+    ours, theirs = module["Controller"](), policy.controller()
+    for x in rng.normal(size=8):
+        assert ours.act({"x": x}) == pytest.approx(theirs.act({"x": x})[0])

@@ -12,7 +12,7 @@ import offce
 from offce.model.columns import columns_of, network_for
 from offce.model.history import lags_of
 from offce.model.late_effects import LateEffects, signals_of
-from offce.policies.export import onnx_model
+from offce.policies.exports.onnx_file import onnx_model
 from offce.policies.lags import Lags
 from offce.policies.policy import Policy
 from offce.policies.summary import Signal, Summary, legendre_filters

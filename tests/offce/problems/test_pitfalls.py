@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from offce.policies.rule import policy_of
+from offce.policies.user_function import policy_of
 from offce.problems.pitfalls import Pitfall
 
 

@@ -131,7 +131,8 @@ def test_a_logged_sweep_finds_the_policy_that_fit_does(tmp_path, no_figures):
     [
         (random_table(0), 2, "no rows"),
         (random_table(1), 2, "no row has a next state"),
-        (random_table(200, action="wait"), 2, "the same action"),
+        (random_table(200, action="wait"), 0, "offce trial fit --actions action=A,B,C"),
+        (random_table(3000, action=0.5), 0, "Every row has the same action"),
         (random_table(200, reward=3), 0, "Every reward in the log is the same"),
         (random_table(200, reward=0), 0, "no reward at all"),
         (random_table(3000, state=7), 0, "Verdict: inconclusive"),

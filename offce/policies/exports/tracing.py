@@ -1,80 +1,67 @@
-"""A policy as an ONNX model. docs/formats.md describes its input and outputs."""
+"""A policy's own code, run on the arrays of a Graph."""
 
-import json
 from functools import reduce
 from operator import add, and_
-from typing import Any
 
 import numpy as np
-from onnx import ModelProto, TensorProto, checker, helper
 
 from offce.common.errors import InputError
-from offce.common.version import VERSION
 from offce.policies import features as maps
+from offce.policies.exports.graph import Graph, Traced
+from offce.policies.exports.inputs import inputs_of
 from offce.policies.gaussian import LinearGaussian
-from offce.policies.graph import Graph, Traced
 from offce.policies.greedy import Greedy
 from offce.policies.heads import BARRED
-from offce.policies.lags import Lags, lag_names, step_categories
+from offce.policies.lags import Lags
 from offce.policies.layers import log_softmax
 from offce.policies.network import Amounts, Inputs, Labels, Network
 from offce.policies.policy import Policy
 from offce.policies.softmax import Softmax
 
-OPSET, IR_VERSION = 13, 7  # old enough for most runtimes
 
-
-def onnx_model(policy: Policy) -> ModelProto:
-    graph, lags, names = Graph(), policy.lags, policy.state_names
-    categories: Any = policy.state_categories or (None,) * policy.width
-    if lags:
-        names = names and names + lag_names(names + policy.action_names, lags.window)
-        categories += (
-            step_categories(categories, policy.policy_class.action_columns, policy.width, len(lags.usual)) * lags.window
-        )
-    given = Traced(graph, "state", len(categories))
-    states = _joined(given, lags, policy.width) if lags else given
+def traced_states(policy: Policy) -> Traced:
+    """As the features take them, from a graph's input `state`."""
+    given = Traced(graph := Graph(), "state", len(inputs_of(policy)))
     if policy.unknown:
         stand_ins = np.array([dict(policy.unknown).get(place, np.nan) for place in range(given.width)])
-        states = graph.add("Where", given.width, graph.isnan(given), stand_ins, given)
-    outputs = _choices(policy, states)
-    if policy.values:
-        outputs["value"] = policy.values.of_features(_features(policy.values.features, states))
+        return graph.add("Where", given.width, graph.isnan(given), stand_ins, given)
+    return _joined(given, policy.lags, policy.width) if policy.lags else given
 
-    declared = []
-    for name, output in outputs.items():
-        graph.nodes.append(helper.make_node("Identity", [output.name], [name]))
-        labelled = name == "action" and policy.actions
-        kind, shape = (TensorProto.INT64, ["rows"]) if labelled else (TensorProto.FLOAT, ["rows", output.width])
-        declared.append(helper.make_tensor_value_info(name, kind, shape))
-    taken = [helper.make_tensor_value_info("state", TensorProto.FLOAT, ["rows", given.width])]
-    model = helper.make_model(
-        helper.make_graph(graph.nodes, "policy", taken, declared, graph.constants),
-        opset_imports=[helper.make_opsetid("", OPSET)],
-        ir_version=IR_VERSION,
-        producer_name="offce",
-        producer_version=VERSION,
-        doc_string=f"It takes state, rows of {given.width} in single precision, and gives {', '.join(outputs)}. "
-        "Categories and labels go by their positions in the lists of its metadata.",
+
+def traced_value(policy: Policy, states: Traced) -> dict[str, Traced]:
+    return {"value": policy.values.of_features(_features(policy.values.features, states))} if policy.values else {}
+
+
+def traced_preferences(policy: Policy, states: Traced) -> Traced:
+    """As PolicyClass.preferences, before any hard limits."""
+    kind, w = policy.unlimited, policy.w
+    features = _features(kind.features, states)
+    if isinstance(kind, LinearGaussian):
+        return kind.clipped(features @ kind.split(w)[0].T)
+    if isinstance(kind, Softmax):
+        return features @ w.reshape(-1, features.width)[kind.action_groups].T
+    if not isinstance(kind, Network):
+        return traced_choices(policy, states)["probabilities"]
+    outputs = kind.heads.scores(w, features, kind.hidden)
+    return states.graph.concatenate(
+        [
+            part.head.log_chances(outputs[:, own])
+            if isinstance(part, Labels)
+            else _of_part(part, outputs[:, own], False)[0]
+            for part, own, _ in kind.each()
+        ]
     )
-    facts = {"state_names": names, "state_categories": categories, "action_names": policy.action_names}
-    facts |= {"actions": policy.actions, "evidence": policy.origin and policy.origin.evidence}
-    facts |= {"action_categories": None if policy.actions else policy.policy_class.action_columns}
-    helper.set_model_props(model, {name: json.dumps(fact) for name, fact in facts.items()})
-    checker.check_model(model, full_check=True)
-    return model
 
 
-def _choices(policy: Policy, states: Traced) -> dict[str, Traced]:
+def traced_choices(policy: Policy, states: Traced) -> dict[str, Traced]:
     """The likeliest action, and each label's chance or each amount's standard deviation."""
-    kind, w, graph = policy.policy_class, policy.w, states.graph
+    kind, w, graph = policy.unlimited, policy.w, states.graph
     features = _features(kind.features, states)
     if isinstance(kind, LinearGaussian):
         gains, spreads = kind.split(w)
         return {"action": (mean := kind.clipped(features @ gains.T)), "spread": mean * 0.0 + spreads}
     if isinstance(kind, Softmax):
-        weights = w.reshape(-1, features.width)[kind.action_groups].T / kind.temperature
-        scores = features @ weights
+        scores = traced_preferences(policy, states) / kind.temperature
         if kind.offered:
             scores += (1.0 - states[:, list(kind.offered)]) * BARRED
         chances = graph.exp(log_softmax(scores))
@@ -102,7 +89,7 @@ def _of_part(part: Labels | Amounts, outputs: Traced, random: bool) -> tuple[Tra
         action = (mean * np.array(part.scale) + np.array(part.shift)).clip(part.low, part.high)
         return action, graph.exp(log_spread) * (random * np.array(part.scale))
     logs = part.head.log_chances(outputs)
-    best = graph.add("Hardmax", logs.width, logs, axis=1)
+    best = graph.add("Hardmax", logs.width, logs - logs.max(), axis=1)
     return best @ np.arange(logs.width)[:, None], graph.exp(logs) if random else best
 
 
@@ -113,15 +100,13 @@ def _features(feature_map: maps.FeatureMap, states: Traced) -> Traced:
         case maps.Constant():
             return ones
         case maps.OneHot(first=first, count=count):
-            return _ones_where(states.equals(first + np.arange(count, dtype="f")))
+            return _ones_where(states.equals(first + np.arange(count, dtype=np.float64)))
         case Inputs():
             return feature_map.coding(feature_map.units(states))
         case maps.Joined(parts=parts):
             return graph.concatenate([_features(part.features, states[:, list(part.columns) or [0]]) for part in parts])
         case maps.Lookup():
-            known = np.array(feature_map.states, "f")
-            if len(np.unique(known, axis=0)) < len(known):
-                raise InputError("single precision cannot tell this table's states apart; fit with them as categories")
+            known = np.array(feature_map.states)
             blocks = [_ones_where(reduce(and_, (a.equals(b) for a, b in zip(columns, known.T, strict=True))))]
         case maps.RadialBasis():
             scales, centres = np.broadcast_to(feature_map.scale, states.width), np.transpose(feature_map.centres)
@@ -155,4 +140,4 @@ def _joined(given: Traced, lags: Lags, width: int) -> Traced:
 
 
 def _ones_where(flags: Traced) -> Traced:
-    return flags.astype(TensorProto.FLOAT)
+    return flags.astype(float)

@@ -1,25 +1,32 @@
-"""An array that records what is done to it as ONNX nodes, so that the code that runs a policy also exports it."""
+"""An array that records what is done to it as ONNX's operators, so that the code that runs a policy also exports it."""
 
 from collections.abc import Callable, Sequence
 from functools import partialmethod
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from onnx import NodeProto, TensorProto, helper, numpy_helper
 
 from offce.common.types import Array
+
+
+class Operation(NamedTuple):
+    """An input is an earlier output's name, or a constant. Whole numbers are such only in an array of int64."""
+
+    operator: str
+    inputs: list[str | Array]
+    attributes: dict[str, Any]
+    output: str
 
 
 class Graph:
     """Also the namespace of its arrays, with the few functions that policies use."""
 
     def __init__(self) -> None:
-        self.nodes: list[NodeProto] = []
-        self.constants: list[TensorProto] = []
+        self.operations: list[Operation] = []
 
     def add(self, operator: str, width: int, *inputs: Any, **attributes: Any) -> "Traced":
-        names = [each.name if isinstance(each, Traced) else self._constant(each) for each in inputs]
-        self.nodes.append(helper.make_node(operator, names, [name := f"node_{len(self.nodes)}"], **attributes))
+        given = [each.name if isinstance(each, Traced) else _constant(each) for each in inputs]
+        self.operations.append(Operation(operator, given, attributes, name := f"node_{len(self.operations)}"))
         return Traced(self, name, width)
 
     def concatenate(self, parts: Sequence["Traced"], axis: int = -1) -> "Traced":
@@ -37,11 +44,9 @@ class Graph:
     asinh = partialmethod(_each, "Asinh")
     isnan = partialmethod(_each, "IsNaN")
 
-    def _constant(self, value: Any) -> str:
-        """Whole numbers are kept as such only if they come as an array of int64."""
-        array = value if getattr(value, "dtype", None) == np.int64 else np.asarray(value, np.float32)
-        self.constants.append(numpy_helper.from_array(array, name := f"constant_{len(self.constants)}"))
-        return name
+
+def _constant(value: Any) -> Array:
+    return value if getattr(value, "dtype", None) == np.int64 else np.asarray(value, np.float64)
 
 
 def _binary(operator: str, swapped: bool = False) -> Callable[["Traced", Any], "Traced"]:
@@ -58,7 +63,7 @@ class Traced:
     """Has any number of rows, and `width` columns. One with no columns is never computed."""
 
     __array_ufunc__ = None  # so that NumPy leaves `array + traced` to this class
-    dtype = TensorProto.FLOAT
+    dtype = float
 
     def __init__(self, graph: Graph, name: str, width: int) -> None:
         self.graph, self.name, self.width, self.shape = graph, name, width, (None, width)
@@ -76,7 +81,7 @@ class Traced:
         return self * -1.0
 
     def __matmul__(self, matrix: Array) -> "Traced":
-        return self.graph.add("MatMul", matrix.shape[1], self, np.asarray(matrix, np.float32))
+        return self.graph.add("MatMul", matrix.shape[1], self, np.asarray(matrix, np.float64))
 
     def __getitem__(self, where: tuple[Any, Any]) -> "Traced":
         columns = np.arange(self.width, dtype=np.int64)[where[1]]
@@ -84,8 +89,8 @@ class Traced:
             self.graph.add("Gather", len(columns), self, columns, axis=1) if len(columns) else Traced(self.graph, "", 0)
         )
 
-    def astype(self, dtype: int) -> "Traced":
-        return self.graph.add("Cast", self.width, self, to=dtype) if self.width else self
+    def astype(self, dtype: type) -> "Traced":
+        return self.graph.add("Cast", self.width, self) if self.width else self
 
     def clip(self, low: Any, high: Any) -> "Traced":
         return _binary("Min")(_binary("Max")(self, low), high)

@@ -1,0 +1,54 @@
+"""Limited and tracked quantities, as a result holds them."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from offce.fitting.effect import rounded
+
+Status = Literal["kept", "likely", "unproven", "broken", "tracked"]
+MEANINGS: dict[Status, str] = {
+    "kept": "is kept",
+    "likely": "is probably kept, but that is not proven",
+    "unproven": "may not be kept",
+    "broken": "is broken",
+}
+
+
+@dataclass(frozen=True)
+class Mean:
+    """Of a quantity, for a step in the long run: in the log, and with the policy. A tracked one's `limit` is NaN.
+
+    `low` and `high` bound the policy's, or are NaN. A limit is "kept" if the bound is on its right side.
+    """
+
+    text: str
+    quantity: str
+    at_most: bool
+    limit: float
+    logged: float
+    policy: float
+    low: float
+    high: float
+    status: Status
+    log_keeps: bool
+
+    def sentence(self) -> str:
+        span = f", between {rounded(self.low)} and {rounded(self.high)}" if np.isfinite(self.low) else ", with no bound"
+        figures = f"goes from {rounded(self.logged)} to an estimated {rounded(self.policy)}{span}."
+        if self.status == "tracked":
+            return f"The mean of {self.quantity} {figures}"
+        return f"The limit {self.text} {MEANINGS[self.status]}: the mean {figures}"
+
+
+@dataclass(frozen=True)
+class Option:
+    """A candidate, with its gain in the log's own units, and its mean of each limited quantity."""
+
+    name: str
+    kind: str
+    gain: float
+    means: tuple[float, ...]
+    keeps: bool
+    chosen: bool

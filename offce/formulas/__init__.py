@@ -1,0 +1,1 @@
+"""Users' formulas: text in, a tree of arithmetic out. Nothing here runs Python."""

@@ -1,0 +1,34 @@
+"""Whether new rows look like the fit's log: drift in each input, the model's errors, and sensors that shifted."""
+
+import numpy as np
+
+from offce.common.categories import NO_STATE, UNSEEN
+from offce.live.dynamics import size_of
+from offce.live.findings import Input
+from offce.live.profile import Profile
+from offce.live.regression import rows_of
+from offce.live.shifts import LEAST_NOISE
+from offce.logs.log import Log
+
+RECENT = 200  # rows
+
+
+def inputs_in(log: Log, profile: Profile, bias: float) -> tuple[list[Input], float]:
+    """And the error in the reward, against that in the log. The model may be off by `bias` where actions move it."""
+    model, rows = profile.dynamics, rows_of(log, profile.categories)
+    terms, errors = model.terms, model.errors_in(rows)
+    shift = model.shift_in(rows, errors, bias)
+    floors = LEAST_NOISE * np.append(np.ones(len(model.sensors)), profile.reward_spread or 1.0)
+    ratios = (np.array([*map(size_of, errors[-RECENT:].T)]) / np.maximum(model.errors, floors)).tolist()
+    inputs = []
+    for place, name in enumerate(profile.names[: profile.width]):
+        values, scale = rows.now[-RECENT:, place], terms.scale[place]
+        drift, outside = np.nan, values == UNSEEN
+        if not profile.categories[place]:
+            drift = (values.mean() - terms.centre[place]) / scale
+            outside = (values < terms.low[place] - scale) | (values > terms.high[place] + scale)
+        error = ratios[model.sensors.index(place)] if place in model.sensors else np.nan
+        shifted = (shift.size * scale, shift.row + 1) if shift and shift.place == place else ()
+        if name != NO_STATE:
+            inputs.append(Input(name, float(drift), float(outside.mean()), error, *shifted))
+    return inputs, ratios[-1]
