@@ -11,6 +11,7 @@ from offce.common.categories import UNSEEN, Categories, key_of
 from offce.common.errors import InputError, suggest
 from offce.common.types import Array, Floats
 from offce.formulas.nodes import Program, evaluate, run
+from offce.formulas.scalars import SCALARS
 from offce.logs.labels import words_of
 from offce.policies.base import PolicyClass
 from offce.policies.features import Constant, FeatureMap
@@ -119,7 +120,9 @@ class Limited(Choosing):
         """The action vectors, and the memory after them. For NumPy and JAX arrays alike."""
         xp, count = preferences.__array_namespace__(), len(states)
         values = self._values(states, memory) | {wanted_key(i): preferences[:, i] for i in range(preferences.shape[1])}
-        run(program or self.program, values, xp)
+        if alone := xp is np and count == 1:  # as in a controller
+            values = {key: column.item() for key, column in values.items()}
+        run(program or self.program, values, SCALARS if alone else xp)
         parts = []
         for place, part in enumerate(self.setting.parts):
             chosen = xp.broadcast_to(values[chosen_key(place)], count)[:, None]

@@ -2,6 +2,8 @@
 
 import math
 from contextlib import suppress
+from inspect import signature
+from itertools import product
 
 import numpy as np
 import pytest
@@ -10,9 +12,10 @@ from hypothesis import strategies as st
 
 from offce import InputError
 from offce.formulas.binding import bound
-from offce.formulas.nodes import evaluate
+from offce.formulas.nodes import COMPARISONS, OPERATIONS, Node, evaluate, name
 from offce.formulas.parsing import Source, parse, parse_equation, parse_limit
 from offce.formulas.pieces import edges
+from offce.formulas.scalars import SCALARS
 
 VALUES = {
     "a": 1.5,
@@ -170,3 +173,13 @@ def test_anything_else_is_no_limit(text):
 def test_the_edges_of_a_condition():
     found = edges(parse(Source("abs(2 * x - a) <= 3 or x / 4 > b", "")), "x")
     assert sorted(evaluate(edge, VALUES) for edge in found) == [-8, -0.75, 2.25]
+
+
+@pytest.mark.parametrize("kind", sorted({*OPERATIONS, *COMPARISONS} - {"sloped"}))
+def test_plain_floats_give_what_arrays_give(kind):
+    names = "abc"[: len(signature(OPERATIONS[kind]).parameters) - 1 if kind in OPERATIONS else 2]
+    rows = [*product((0.0, -0.0, 1.0, -2.5, 0.3, 1e308, math.inf, -math.inf, math.nan), repeat=len(names))]
+    node = Node(kind, tuple(map(name, names)))
+    with np.errstate(all="ignore"):
+        singly = [evaluate(node, dict(zip(names, row, strict=True)), SCALARS) for row in rows]
+        np.testing.assert_allclose(singly, evaluate(node, dict(zip(names, np.array(rows).T, strict=True))), 1e-14)
