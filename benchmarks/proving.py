@@ -12,9 +12,11 @@ from benchmarks.live_runs import SEED, chosen_systems, fit_of, runs
 from benchmarks.timing import print_table
 from offce.common.categories import decoded
 from offce.common.types import Array, Flags, Floats
+from offce.fitting.result import Result
 from offce.live.outcomes import gain_in
 from offce.live.profile import profile_of
 from offce.logs.log import Log
+from offce.policies.limits_for_log import limited_for, logged_ranges
 from offce.problems.base import acting
 from offce.problems.field.problem import Field, Name
 
@@ -60,18 +62,38 @@ def step_time(name: Name, controller: Any) -> str:
     return f"{1000 * np.median(times):.2f}"
 
 
+def within_hard_limits(result: Result) -> Result:
+    """A hold, a formula, and a largest move for each amount."""
+    log, policy = result.log, result.policy
+    amounts = [name for name, cells in zip(log.action_names, log.action_columns, strict=True) if not cells]
+    moves = {name: (high - low) / 4 for name, (low, high) in zip(amounts, logged_ranges(log), strict=True)}
+    first = repr(log.action_labels[0]) if log.action_labels else "0"
+    job = {
+        "hold": 2,
+        "allowed": [f"{log.action_names[0]} == {first} or {log.state_names[0]} < 1e9"],
+        "max_change": moves,
+    }
+    limited = limited_for(replace(log, job=job), policy.width)
+    assert limited
+    return replace(result, policy=replace(policy, policy_class=limited.around(policy.policy_class)))
+
+
+def step_times(name: Name, result: Result) -> str:
+    exploring = offce.plan_trial(replace(result, decision="try"), abort=f"{result.log.state_names[0]} > 1e9")
+    return ", ".join(step_time(name, each.controller(0)) for each in (result.policy, exploring))
+
+
 def row(name: Name) -> list[str]:
     result = fit_of(name)
     planned = offce.plan_trial(result, prove=True).rows
     needed = steps_needed(name, planned)
-    exploring = offce.plan_trial(replace(result, decision="try"), abort=f"{result.log.state_names[0]} > 1e9")
-    times = [step_time(name, each.controller(0)) for each in (result.policy, exploring)]
+    times = step_times(name, result), step_times(name, within_hard_limits(result))
     return [name, f"{planned:,}", f"{needed:,.0f}", f"{planned / needed:.2f}", *times]
 
 
 def main() -> None:
     warnings.simplefilter("ignore")  # of states far outside the log
-    header = ["System", "Planned steps", "Needed", "Ratio", "A policy's step, in ms", "A trial's"]
+    header = ["System", "Planned steps", "Needed", "Ratio", "A policy's step and a trial's, in ms", "With hard limits"]
     print_table(header, map(row, chosen_systems()))
 
 

@@ -1,23 +1,75 @@
-"""NumPy's functions that formulas use, for plain floats. On a single row they give the same, several times faster."""
+"""A program for a single row of plain floats. It gives what arrays give, and at that size is many times faster."""
 
 import math
-from types import SimpleNamespace
+import operator
+from collections.abc import Callable, Mapping
+from typing import Any
 
 import numpy as np
 
-SCALARS = SimpleNamespace(
-    divide=lambda a, b: a / b if b else np.divide(a, b),
-    logical_and=lambda a, b: a != 0 and b != 0,
-    logical_or=lambda a, b: a != 0 or b != 0,
-    logical_not=lambda a: a == 0,
-    minimum=lambda a, b: a if a < b or math.isnan(a) else b,
-    maximum=lambda a, b: a if a > b or math.isnan(a) else b,
-    where=lambda test, a, b: a if test else b,
-    abs=abs,
-    isnan=math.isnan,
-    power=np.power,  # Python's own versions of these raise errors where NumPy gives NaN or infinity
-    exp=np.exp,
-    log=np.log,
-    sqrt=np.sqrt,
-    floor=np.floor,
-)
+from offce.formulas.nodes import Node, Program
+
+FUNCTIONS: dict[str, Callable[..., Any]] = {
+    "+": operator.add,
+    "-": operator.sub,
+    "*": operator.mul,
+    "/": lambda a, b: a / b if b else np.divide(a, b),
+    "negative": operator.neg,
+    "<": lambda a, b: 1.0 if a < b else 0.0,
+    "<=": lambda a, b: 1.0 if a <= b else 0.0,
+    ">": lambda a, b: 1.0 if a > b else 0.0,
+    ">=": lambda a, b: 1.0 if a >= b else 0.0,
+    "==": lambda a, b: 1.0 if a == b else 0.0,
+    "!=": lambda a, b: 1.0 if a != b else 0.0,
+    "and": lambda a, b: 1.0 if a and b else 0.0,
+    "or": lambda a, b: 1.0 if a or b else 0.0,
+    "not": lambda a: 0.0 if a else 1.0,
+    "min": lambda a, b: a if a < b or math.isnan(a) else b,
+    "max": lambda a, b: a if a > b or math.isnan(a) else b,
+    "abs": abs,
+    "where": lambda test, a, b: a if test else b,
+    "missing": lambda a: 1.0 if math.isnan(a) else 0.0,
+    "**": np.power,  # Python's own versions of these raise errors where NumPy gives NaN or infinity
+    "exp": np.exp,
+    "log": np.log,
+    "sqrt": np.sqrt,
+    "floor": np.floor,
+}
+
+
+class ScalarProgram:
+    """Each distinct number, input and operation has one slot in a list, which is filled in order."""
+
+    def __init__(self, program: Program) -> None:
+        self._slots: list[float] = []
+        self._places: dict[tuple[Any, ...], int] = {}
+        self._inputs: dict[str, int] = {}
+        self._steps: list[tuple[int, str, Callable[[list[float]], Any]]] = []
+        self._assigned: dict[str, int] = {}
+        for key, node in program:
+            self._assigned[key] = self._place_of(node)
+
+    def __call__(self, values: Mapping[str, float]) -> dict[str, float]:
+        """What the lines assign."""
+        slots = self._slots.copy()
+        for key, place in self._inputs.items():
+            slots[place] = values[key]
+        with np.errstate(all="ignore"):
+            for place, kind, arguments in self._steps:
+                slots[place] = FUNCTIONS[kind](*arguments(slots))
+        return {key: slots[place] for key, place in self._assigned.items()}
+
+    def _place_of(self, node: Node) -> int:
+        is_column = node.kind in ("name", "next")
+        if is_column and node.key in self._assigned:
+            return self._assigned[node.key]
+        parts = [*map(self._place_of, node.parts)]
+        place = self._places.setdefault((node.kind, node.text, repr(node.value), *parts), len(self._slots))
+        if place == len(self._slots):
+            self._slots.append(node.value)
+            if is_column:
+                self._inputs[node.key] = place
+            elif parts:
+                getter = operator.itemgetter(*parts) if parts[1:] else operator.itemgetter(slice(*parts, parts[0] + 1))
+                self._steps.append((place, node.kind, getter))
+        return place

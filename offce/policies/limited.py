@@ -11,7 +11,7 @@ from offce.common.categories import UNSEEN, Categories, key_of
 from offce.common.errors import InputError, suggest
 from offce.common.types import Array, Floats
 from offce.formulas.nodes import Program, evaluate, run
-from offce.formulas.scalars import SCALARS
+from offce.formulas.scalars import ScalarProgram
 from offce.logs.labels import words_of
 from offce.policies.base import PolicyClass
 from offce.policies.features import Constant, FeatureMap
@@ -119,10 +119,10 @@ class Limited(Choosing):
     def kept(self, preferences: Array, states: Array, memory: Array, program: Program = ()) -> tuple[Array, Array]:
         """The action vectors, and the memory after them. For NumPy and JAX arrays alike."""
         xp, count = preferences.__array_namespace__(), len(states)
+        if xp is np and count == 1 and not program:
+            return self._kept_singly(preferences, states, memory)
         values = self._values(states, memory) | {wanted_key(i): preferences[:, i] for i in range(preferences.shape[1])}
-        if alone := xp is np and count == 1:  # as in a controller
-            values = {key: column.item() for key, column in values.items()}
-        run(program or self.program, values, SCALARS if alone else xp)
+        run(program or self.program, values, xp)
         parts = []
         for place, part in enumerate(self.setting.parts):
             chosen = xp.broadcast_to(values[chosen_key(place)], count)[:, None]
@@ -149,6 +149,20 @@ class Limited(Choosing):
                 found.append(f"the range of {name}, {low:g} to {high:g}")
         early = (now[:, -1] == 1) & (before[:, -1] < limits.hold)
         return [*found, "the hold"] if early.any() else found
+
+    def _kept_singly(self, preferences: Floats, state: Floats, memory: Floats) -> tuple[Floats, Floats]:
+        """As `kept`, for a controller's one row."""
+        given = {key: column.item() for key, column in self._values(state, memory).items()}
+        values = self._scalar_program(given | {wanted_key(i): each for i, each in enumerate(preferences[0].tolist())})
+        vector = []
+        for place, part in enumerate(self.setting.parts):
+            chosen = values[chosen_key(place)]
+            vector += [chosen == label for label in range(len(part.labels))] or [chosen]
+        return np.array([vector], float), after(memory, np.array([[values[name] for name in self.action_names]]))
+
+    @cached_property
+    def _scalar_program(self) -> ScalarProgram:
+        return ScalarProgram(self.program)
 
     @cached_property
     def _allowed(self) -> list[Any]:

@@ -1,6 +1,7 @@
 """Policies that are a small neural network of the state. docs/formats.md says how to apply one."""
 
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -41,8 +42,7 @@ class Inputs(FeatureMap):
 
     @property
     def coding(self) -> Coding:
-        bins, waves = np.reshape(self.bins, (-1, 3)).T, np.reshape(self.waves, (-1, 2)).T
-        return Coding(bins[0].astype(np.int32), bins[1], bins[2], waves[0].astype(np.int32), waves[1])
+        return _coding(self.bins, self.waves)
 
     def units(self, states: Array) -> Array:
         if self.warps:
@@ -61,6 +61,12 @@ class Inputs(FeatureMap):
 
     def __call__(self, states: Floats) -> Floats:
         return self.coding(self.units(states))
+
+
+@lru_cache(maxsize=64)  # a controller comes here at every step
+def _coding(bins: tuple[tuple[int, float, float], ...], waves: tuple[tuple[int, float], ...]) -> Coding:
+    (binned, lows, highs), (waved, rates) = np.reshape(bins, (-1, 3)).T, np.reshape(waves, (-1, 2)).T
+    return Coding(binned.astype(np.int32), lows, highs, waved.astype(np.int32), rates)
 
 
 class Labels(Stored):
@@ -123,7 +129,7 @@ class Amounts(Stored):
         return self.decoded(mean), random * np.exp(log_spread) * self.scale
 
     def decoded(self, action: Floats) -> NDArray[Any]:
-        return np.clip(self.shift + action * self.scale, self.low, self.high)
+        return (self.shift + action * self.scale).clip(self.low, self.high)
 
 
 class Network(PolicyClass):
@@ -180,13 +186,14 @@ class Network(PolicyClass):
         return np.hstack(means), np.hstack(spreads)
 
     def preferences(self, w: Floats, states: Floats) -> Floats:
-        outputs = self.outputs(w, states)
+        heads = self.heads
+        outputs = heads.scores(w, self.features(states), self.hidden)
         return np.hstack(
             [
                 head.log_chances(outputs[:, own])
                 if isinstance(head, LabelHead)
                 else part.decoded(outputs[:, own][:, : head.width])
-                for part, (head, own, _) in zip(self.parts, self.heads.each(), strict=True)
+                for part, (head, own, _) in zip(self.parts, heads.each(), strict=True)
             ]
         )
 

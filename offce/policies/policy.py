@@ -182,10 +182,12 @@ class Policy:
     def far_outside(self, states: Floats) -> list[str]:
         """A warning for each column in which encoded states lie further beyond the log's range than that is wide."""
         ranges = self.origin.state_ranges if self.origin else ()
-        count = min(len(self.state_names), states.shape[1], len(ranges))
-        low, high = np.array(ranges[:count], float).reshape(count, 2).T
-        far = (low < high) & (np.abs(states[:, :count] - (low + high) / 2) > 1.5 * (high - low)).any(axis=0)
-        return [FAR_OUTSIDE.format(self.state_names[place], *ranges[place]) for place in np.flatnonzero(far)]
+        ends = np.fmin.reduce(states, initial=np.inf).tolist(), np.fmax.reduce(states, initial=-np.inf).tolist()
+        return [
+            FAR_OUTSIDE.format(name, low, high)
+            for name, (low, high), least, most in zip(self.state_names, ranges, *ends, strict=False)
+            if 0 < high - low < max(low - least, most - high)
+        ]
 
     def recoded(self, states: Floats, categories: Categories) -> Floats:
         """States whose categories are positions in these lists, as the policy numbers them."""

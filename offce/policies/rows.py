@@ -74,6 +74,8 @@ def coded(rows: NDArray[Any], categories: Categories) -> Floats:
 def coded_with_gaps(rows: NDArray[Any], categories: Categories) -> Floats:
     """Like `coded`, but a missing value becomes NaN."""
     gaps = np.frompyfunc(is_blank, 1, 1)(rows).astype(bool)
+    if not gaps.any():
+        return coded(rows.astype(object), categories)
     blanks = np.array(["" if names else 0.0 for names in categories], object)
     return np.where(gaps, np.nan, coded(np.where(gaps, blanks, rows), categories))
 

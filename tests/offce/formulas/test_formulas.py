@@ -15,7 +15,7 @@ from offce.formulas.binding import bound
 from offce.formulas.nodes import COMPARISONS, OPERATIONS, Node, evaluate, name
 from offce.formulas.parsing import Source, parse, parse_equation, parse_limit
 from offce.formulas.pieces import edges
-from offce.formulas.scalars import SCALARS
+from offce.formulas.scalars import ScalarProgram
 
 VALUES = {
     "a": 1.5,
@@ -180,6 +180,7 @@ def test_plain_floats_give_what_arrays_give(kind):
     names = "abc"[: len(signature(OPERATIONS[kind]).parameters) - 1 if kind in OPERATIONS else 2]
     rows = [*product((0.0, -0.0, 1.0, -2.5, 0.3, 1e308, math.inf, -math.inf, math.nan), repeat=len(names))]
     node = Node(kind, tuple(map(name, names)))
+    program = ScalarProgram((("x", node),))
+    singly = [program(dict(zip(names, row, strict=True)))["x"] for row in rows]
     with np.errstate(all="ignore"):
-        singly = [evaluate(node, dict(zip(names, row, strict=True)), SCALARS) for row in rows]
         np.testing.assert_allclose(singly, evaluate(node, dict(zip(names, np.array(rows).T, strict=True))), 1e-14)
