@@ -1,7 +1,7 @@
 """How often the monitor claims a false difference, how soon it stops a loser, and which sensors it flags."""
 
 from dataclasses import replace
-from itertools import cycle
+from itertools import cycle, product
 
 import numpy as np
 from numpy.random import Generator
@@ -13,6 +13,7 @@ from offce.common.types import Array, Floats
 from offce.live.dynamics import BIAS, BIAS_IF_MOVED
 from offce.live.findings import Gain
 from offce.live.inputs import inputs_in
+from offce.live.monitoring import grown_errors
 from offce.live.outcomes import LOOKS, gain_in
 from offce.live.profile import Profile, profile_of
 from offce.logs.log import Log
@@ -20,6 +21,7 @@ from offce.problems.base import acting
 from offce.problems.field.problem import Field, Name
 
 RUNS, LOGS, EVERY = 200, 10, 50
+VARIANCE_RUNS = 2000  # they give a fixed test's size to about 3%
 SHIFTED_RUNS, ONSET, WITHIN = 10, 100, 200
 FIXED_TEST = 1.645 + 0.842  # one-sided at 5%, with a power of 80%
 
@@ -68,8 +70,9 @@ def stopping(name: Name, profiles: list[Profile], rng: Generator) -> list[str]:
         return problem.truth_of(lambda states: spoilt(states, share, own)).objective - logged + loss
 
     share = brentq(excess, 0, 1, xtol=0.002) if excess(1) < 0 else 1.0
-    trials = runs(name, lambda states, _: spoilt(states, share, rng), RUNS, LOOKS * EVERY, rng)
-    scores = [log.rewards.sum() / (log.terminated.sum() if system.longest_episode else len(log)) for log in trials]
+    many = runs(name, lambda states, _: spoilt(states, share, rng), VARIANCE_RUNS, LOOKS * EVERY, rng)
+    scores = [log.rewards.sum() / (log.terminated.sum() if system.longest_episode else len(log)) for log in many]
+    trials = many[:RUNS]
     gains = [gain.now.estimate for log, each in zip(trials, cycle(profiles)) if (gain := gain_of(log, each))]
     fixed = FIXED_TEST**2 * np.var(scores) * LOOKS * EVERY / np.mean(gains) ** 2
     if 6 * fixed > LOOKS * EVERY:
@@ -80,25 +83,28 @@ def stopping(name: Name, profiles: list[Profile], rng: Generator) -> list[str]:
 
 
 def flags(name: Name, rng: Generator, deployed: bool) -> str:
-    """Of runs in which one measured column shifts, and of long ones in which none does."""
+    """Of runs in which one measured column shifts, up or down, and of long ones in which none does."""
     result, profile, system = fit_of(name), profile_of(fit_of(name)), Field(name).system
 
-    def flagged(offsets: Floats, count: int, first: int) -> list[bool]:
+    def flagged(offsets: Floats, count: int, first: int) -> list[tuple[bool, bool]]:
+        """Whether a shift is reported, and whether that or grown errors are."""
         policy = acting(result.policy, rng)
         act: Acting = (lambda states, _: policy(states[:, : profile.width])) if deployed else usual_of(name, rng)
-        looks, bias = range(first, len(offsets), EVERY), BIAS_IF_MOVED if deployed else BIAS
-        return [
-            any(each.shift for look in looks for each in inputs_in(log.head(look), profile, bias)[0])
-            for log in runs(name, act, count, len(offsets) - 1, rng, offsets)
-        ]
+        bias, found = BIAS_IF_MOVED if deployed else BIAS, []
+        for log in runs(name, act, count, len(offsets) - 1, rng, offsets):
+            looks = [*map(log.head, range(first, len(offsets), EVERY))]
+            shifted = any(each.shift for look in looks for each in inputs_in(look, profile, bias)[0])
+            found.append((shifted, shifted or any(grown_errors(look, profile, deployed) for look in looks)))
+        return found
 
     found = []
-    for place in profile.dynamics.sensors:
+    for place, size in product(profile.dynamics.sensors, (2, -2)):
         offsets = np.zeros((ONSET + WITHIN + 1, len(system.columns)))
-        offsets[ONSET:, place] = 2 * profile.dynamics.terms.scale[place]
+        offsets[ONSET:, place] = size * profile.dynamics.terms.scale[place]
         found += flagged(offsets, SHIFTED_RUNS, ONSET + EVERY)
-    false = flagged(np.zeros((1001, len(system.columns))), 5 * SHIFTED_RUNS, EVERY)
-    return f"{np.mean(found):.0%}, {np.mean(false):.0%}"
+    shifts, either = np.mean(found, axis=0)
+    false = np.mean(flagged(np.zeros((1001, len(system.columns))), 10 * SHIFTED_RUNS, EVERY), axis=0)[1]
+    return f"{either:.0%} ({shifts:.0%}), {false:.0%}"
 
 
 def row(name: Name) -> list[str]:
@@ -112,7 +118,7 @@ def row(name: Name) -> list[str]:
 def main() -> None:
     claims = [f"False gains, false losses: {kind}" for kind in ("against the log", "in switchbacks")]
     stops = ["Steps of a fixed test", "Median steps to stop", "In four runs of five"]
-    shifts = [f"Shifts flagged, false flags: {kind}" for kind in ("shadow run", "deployed")]
+    shifts = [f"Shifts flagged (as shifts), false flags: {kind}" for kind in ("shadow run", "deployed")]
     print_table(["System", *claims, *stops, *shifts], map(row, chosen_systems()))
 
 

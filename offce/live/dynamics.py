@@ -1,13 +1,15 @@
 """A small one-step model of a log, against which later rows are checked."""
 
+from dataclasses import replace
 from typing import Self
 
 import numpy as np
 
-from offce.common.types import Floats
+from offce.common.types import Floats, Natural
 from offce.live.regression import RIDGE, Matrix, Rows, Terms, Vector, solved
 from offce.live.shifts import SHORTEST, Shift, ShiftTest
 from offce.policies.features import Stored
+from offce.policies.lags import ages_of, within_episodes
 
 ACTION_RIDGE = 30 * RIDGE  # where a rule ties the action to the state, the state gets the credit
 ALONE = 1.02  # a column moves by itself if its own past and the clocks predict it within this factor
@@ -18,10 +20,12 @@ class Dynamics(Stored):
     """It predicts the next reading of each of the state's `sensors`, in its standard deviations, and then the reward.
 
     `errors` are the sizes of its errors in the log. `moves` tests those for a shift, and `starts` tests the
-    states in which episodes begin, if there are many.
+    states in which episodes begin, if there are many. It also takes the actions of the last `lags` steps, since
+    those that are still on their way would otherwise pass for noise.
     """
 
     terms: Terms
+    lags: Natural
     sensors: tuple[int, ...]
     moved: tuple[bool, ...]
     weights: Matrix
@@ -32,11 +36,12 @@ class Dynamics(Stored):
     start: Vector = ()
 
     @classmethod
-    def of(cls, rows: Rows) -> Self:
+    def of(cls, rows: Rows, lags: int) -> Self:
         now, going, centred = rows.now, ~rows.terminated, rows.rewards - rows.rewards.mean()
         terms, width = Terms.of(now), rows.states.shape[1]
-        sensors, inputs = [place for place in terms.measured if place < width], terms(now)
-        of_action = (terms(np.hstack([rows.states, now[:, width:] + terms.scale[width:]])) != inputs).any(axis=0)
+        sensors, inputs = [place for place in terms.measured if place < width], _inputs(terms, rows, lags)
+        acted = replace(rows, now=np.hstack([rows.states, now[:, width:] + terms.scale[width:]]))
+        of_action = (_inputs(terms, acted, lags) != inputs).any(axis=0)
         ridge, targets = np.where(of_action, ACTION_RIDGE, RIDGE), _standard(terms, rows.following, sensors)[going]
         of_reward = solved(inputs.T @ inputs, inputs.T @ centred, ridge)
         reward_error, inputs = size_of(centred - inputs @ of_reward), inputs[going]
@@ -51,11 +56,12 @@ class Dynamics(Stored):
             weights[:, column] = weights[:, column] if moved[-1] else alone
 
         errors = targets - inputs @ weights
-        made = {"terms": terms, "sensors": sensors, "moved": moved, "reward": rows.rewards.mean()}
+        made = {"terms": terms, "lags": lags, "sensors": sensors, "moved": moved, "reward": rows.rewards.mean()}
         made["errors"] = np.nan_to_num([*map(size_of, errors.T), reward_error])
         if sensors and len(errors) > SHORTEST:
             offsets, some = np.eye(now.shape[1])[sensors] * terms.scale, now[:: 1 + len(now) // 200]
-            slopes = [(terms(some + each) - terms(some - each)).mean(axis=0) @ weights / 2 for each in offsets]
+            changes = [(terms(some + each) - terms(some - each)).mean(axis=0) / 2 for each in offsets]
+            slopes = np.array(changes) @ weights[: terms.size]
             made["moves"] = ShiftTest.of(errors, np.eye(len(sensors)) - slopes, ~rows.ends[going])
         firsts = _standard(terms, now[np.roll(rows.terminated, 1)], sensors)
         if sensors and len(firsts) > 3 * SHORTEST:
@@ -66,7 +72,8 @@ class Dynamics(Stored):
     def errors_in(self, rows: Rows) -> Floats:
         """(rows, sensors + 1). A sensor's is NaN where no state follows."""
         readings = np.where(rows.terminated[:, None], np.nan, _standard(self.terms, rows.following, self.sensors))
-        return np.column_stack([readings, rows.rewards - self.reward]) - self.terms(rows.now) @ np.array(self.weights)
+        predicted = _inputs(self.terms, rows, self.lags) @ np.array(self.weights)
+        return np.column_stack([readings, rows.rewards - self.reward]) - predicted
 
     def shift_in(self, rows: Rows, errors: Floats, bias: float) -> Shift | None:
         """Its place is among the state's columns. Columns that actions may move can have this `bias`."""
@@ -83,6 +90,12 @@ class Dynamics(Stored):
 def size_of(errors: Floats) -> float:
     """What nine in ten of those that are known stay within. A spike does not move it."""
     return float(np.quantile(np.abs(known), 0.9)) if len(known := errors[~np.isnan(errors)]) else np.nan
+
+
+def _inputs(terms: Terms, rows: Rows, lags: int) -> Floats:
+    actions = _standard(terms, rows.now, list(range(rows.states.shape[1], rows.now.shape[1])))
+    ages = ages_of(np.roll(rows.ends, 1))
+    return np.hstack([terms(rows.now), *(within_episodes(each, ages, lags + 1)[:, 1:] for each in actions.T)])
 
 
 def _standard(terms: Terms, states: Floats, places: list[int] | tuple[int, ...]) -> Floats:

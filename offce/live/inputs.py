@@ -3,6 +3,7 @@
 import numpy as np
 
 from offce.common.categories import NO_STATE, UNSEEN
+from offce.common.types import Floats
 from offce.live.dynamics import size_of
 from offce.live.findings import Input
 from offce.live.profile import Profile
@@ -10,7 +11,7 @@ from offce.live.regression import rows_of
 from offce.live.shifts import LEAST_NOISE
 from offce.logs.log import Log
 
-RECENT = 200  # rows
+RECENT, FEWEST = 200, 50  # rows
 
 
 def inputs_in(log: Log, profile: Profile, bias: float) -> tuple[list[Input], float]:
@@ -18,8 +19,7 @@ def inputs_in(log: Log, profile: Profile, bias: float) -> tuple[list[Input], flo
     model, rows = profile.dynamics, rows_of(log, profile.categories)
     terms, errors = model.terms, model.errors_in(rows)
     shift = model.shift_in(rows, errors, bias)
-    floors = LEAST_NOISE * np.append(np.ones(len(model.sensors)), profile.reward_spread or 1.0)
-    ratios = (np.array([*map(size_of, errors[-RECENT:].T)]) / np.maximum(model.errors, floors)).tolist()
+    ratios = _against_log(errors[-RECENT:], profile).tolist()
     inputs = []
     for place, name in enumerate(profile.names[: profile.width]):
         values, scale = rows.now[-RECENT:, place], terms.scale[place]
@@ -32,3 +32,23 @@ def inputs_in(log: Log, profile: Profile, bias: float) -> tuple[list[Input], flo
         if name != NO_STATE:
             inputs.append(Input(name, float(drift), float(outside.mean()), error, *shifted))
     return inputs, ratios[-1]
+
+
+def error_growth(log: Log, profile: Profile, within: bool) -> dict[str, float]:
+    """The latest errors against the log's, by name; and `within` these rows, against their own earlier ones too."""
+    model, recent = profile.dynamics, min(RECENT, len(log) // 2) if within else RECENT
+    if recent < FEWEST:
+        return {}
+    errors = model.errors_in(rows_of(log, profile.categories))
+    ratios = _against_log(errors[-recent:], profile)
+    if within:
+        ratios /= np.maximum(_against_log(errors[:-recent], profile), 1.0)
+    names = [*(profile.names[place] for place in model.sensors), "the outcome"]
+    return dict(zip(names, ratios.tolist(), strict=True))
+
+
+def _against_log(errors: Floats, profile: Profile) -> Floats:
+    """Their size, for each sensor and then the reward."""
+    model = profile.dynamics
+    floors = LEAST_NOISE * np.append(np.ones(len(model.sensors)), profile.reward_spread or 1.0)
+    return np.array([*map(size_of, errors.T)]) / np.maximum(model.errors, floors)

@@ -14,7 +14,7 @@ from offce.fitting.reading import as_log, with_unknowns_of
 from offce.live.dynamics import BIAS, BIAS_IF_MOVED
 from offce.live.findings import Findings, Gain, Input
 from offce.live.following import followed_share
-from offce.live.inputs import inputs_in
+from offce.live.inputs import error_growth, inputs_in
 from offce.live.outcomes import gain_in, limits_in
 from offce.live.profile import Profile, fitted
 from offce.live.regression import rows_of
@@ -80,7 +80,9 @@ def findings_of(profile: Profile, policy: Policy, log: Log, plan: Trial | None =
     stops += _losses(gain, profile, plan, exploring, int(ours.sum()))
     if (aborted := _rows_of(log, "aborted"))[-1]:
         stops.append(f"The trial has aborted; the usual rule took over in {aborted.sum():,} steps.")
-    refits = _changes(inputs, reward_error, on_trial, deployed)
+    refits = _changes(inputs, on_trial)
+    if not (refits or on_trial):
+        refits = grown_errors(clean, profile, deployed)
     unfollowed = log.episodes - log.terminated.sum()  # steps that gave no transition
     complete = _rows_of(log, "over").any() or (plan and (tried & ~aborted).sum() + unfollowed >= plan.rows)
     if complete and not (proving and gain and gain.claim == "gain"):
@@ -138,8 +140,8 @@ def _losses(gain: Gain | None, profile: Profile, plan: Trial | None, exploring: 
     return []
 
 
-def _changes(inputs: list[Input], reward_error: float, on_trial: bool, deployed: bool) -> list[str]:
-    """A trial is meant to leave the log's range, and other actions than the log's may find the model wanting."""
+def _changes(inputs: list[Input], on_trial: bool) -> list[str]:
+    """A trial is meant to leave the log's range."""
     reasons = [
         f"From about step {each.since:,}, {each.name} seems to read {rounded(abs(each.shift))} too "
         f"{'high' if each.shift > 0 else 'low'}. Check its sensor; if that is right, the system has changed. "
@@ -153,11 +155,14 @@ def _changes(inputs: list[Input], reward_error: float, on_trial: bool, deployed:
             for each in inputs
             if each.outside > OUTSIDE
         ]
-    errors = {each.name: each.error for each in inputs} | {"the outcome": reward_error}
-    if not (on_trial or deployed or reasons):
-        reasons += [
-            f"Predictions of {name} are off by {e:.2g} times as much as in the log."
-            for name, e in errors.items()
-            if e > ERRING
-        ]
     return reasons
+
+
+def grown_errors(log: Log, profile: Profile, deployed: bool) -> list[str]:
+    """Other actions than the log's may find the model wanting, so a deployment is also compared with its own start."""
+    before = "earlier in these rows" if deployed else "in the log"
+    return [
+        f"Predictions of {name} are off by {ratio:.2g} times as much as {before}."
+        for name, ratio in error_growth(log, profile, deployed).items()
+        if ratio > ERRING
+    ]

@@ -124,7 +124,7 @@ def profile_of(result: Result) -> Profile:
     categories = tuple(words[name] for name in names)
     log = without_faults(balanced(result.log, min(MOST_ROWS, MOST_NUMBERS // len(names))))[0]
     own = log.subset(strata_of(log)[0])
-    dynamics = Dynamics.of(rows_of(log, categories))
+    dynamics = Dynamics.of(rows_of(log, categories), result.policy.history)
 
     rows, width = rows_of(own, categories), len(variables.states)
     episodic = bool(own.terminated.all() or has_whole_episodes(own, gamma))

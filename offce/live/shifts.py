@@ -9,13 +9,14 @@ from typing import Self
 import numpy as np
 
 from offce.common.arrays import scales_of
-from offce.common.types import Flags, Floats
+from offce.common.types import Flags, Floats, Ints
 from offce.live.regression import Matrix, Vector
 from offce.policies.features import Stored
 
 SURE = 5.0  # standard errors, over all the times at which it may have begun
 SMALLEST = 1.0  # of the column's standard deviation
 SHORTEST = 10  # rows for which it must have lasted
+SPANS = SHORTEST * 2 ** np.arange(5)  # an offset that has lasted for one of these meets that span's threshold
 WINDOW, STRIDE, MOST_WINDOWS = 200, 50, 200  # in which the log itself is tested
 LEAST_NOISE = 0.05  # of a column's standard deviation; a smaller error is the model's and not the system's
 
@@ -34,22 +35,25 @@ class ShiftTest(Stored):
 
     noise        of each column's errors
     lasting      for each sensor, the errors that an offset of 1 leaves
-    thresholds   for each sensor; above SURE if the log itself went near that
+    thresholds   for each span and sensor; above SURE if the log itself went near that, as brief surges do
     """
 
     noise: Vector
     lasting: Matrix
-    thresholds: Vector
+    thresholds: Matrix
 
     @classmethod
     def of(cls, errors: Floats, lasting: Floats, linked: Flags) -> Self:
         noise = np.maximum(np.sqrt(np.mean(errors**2, axis=0)), LEAST_NOISE)
         test = cls.model_validate({"noise": noise, "lasting": lasting, "thresholds": ()})
-        largest = np.zeros(len(noise))
+        largest = np.zeros((len(SPANS), len(noise)))
         for start in range(0, len(errors) - SHORTEST, max(STRIDE, len(errors) // MOST_WINDOWS)):
             rows = slice(start, start + WINDOW)
-            largest = np.maximum(largest, test._scan(errors[rows], linked[rows], 0 * noise)[0].max(axis=0))
-        return test.model_copy(update={"thresholds": tuple(np.maximum(SURE, 1.25 * largest).tolist())})
+            scores = test._scan(errors[rows], linked[rows], 0 * noise)[0]
+            np.maximum.at(largest, _spans(len(scores)), scores)
+        diluted = np.sqrt(np.minimum(SPANS / SPANS[:, None], 1))  # what a surge of one span scores within another
+        largest = (diluted[:, :, None] * largest).max(axis=1)
+        return cls.model_validate(dict(test) | {"thresholds": np.maximum(SURE, 1.25 * largest)})
 
     def found(self, errors: Floats, linked: Flags, bias: Floats) -> Shift | None:
         """The likeliest, since one sensor's offset also spoils the predictions of others.
@@ -59,7 +63,7 @@ class ShiftTest(Stored):
         if len(errors) <= SHORTEST:
             return None
         scores, sizes = self._scan(errors, linked, bias)
-        scores = np.where(scores > self.thresholds, scores, 0.0)
+        scores = np.where(scores > np.array(self.thresholds)[_spans(len(scores))], scores, 0.0)
         row, place = np.unravel_index(scores.argmax(), scores.shape)
         return Shift(int(place), float(sizes[row, place]), int(row)) if scores.any() else None
 
@@ -80,6 +84,11 @@ class ShiftTest(Stored):
         information -= seen * shared * jump * (jump + 2 * lengths * np.diag(lasting))
         sizes = score / (information := np.maximum(information, 1e-9))
         return np.where(np.abs(sizes) >= SMALLEST, np.abs(score) / np.sqrt(information), 0.0), sizes
+
+
+def _spans(beginnings: int) -> Ints:
+    """The place in SPANS of an offset from each beginning until now."""
+    return np.searchsorted(SPANS, SHORTEST + np.arange(beginnings)[::-1], "right") - 1
 
 
 def _without_spikes(errors: Floats) -> Floats:

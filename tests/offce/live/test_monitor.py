@@ -6,7 +6,10 @@ from live_plant import COLUMNS, constant, fit_of_room, operate, result_with
 from scipy.signal import lfilter
 
 import offce
+from offce.live.dynamics import Dynamics
+from offce.live.regression import rows_of
 from offce.live.sequences import Sample, count_to_prove, long_run_variance, margin_of_difference, multiplier
+from offce.live.shifts import ShiftTest
 
 
 @pytest.fixture(scope="module")
@@ -111,3 +114,32 @@ def test_a_trial_goes_on_until_it_is_complete_or_aborts_or_overspends():
     run.loc[200:, "offce_arm"] = "aborted"
     assert "has aborted" in offce.monitor(fit, run.head(250), plan=trial).reasons[0]
     assert offce.monitor(fit, run.head(101).assign(heat=run.heat.where(run.index >= 30, 0.0))).followed == 0.7
+
+
+def test_a_brief_surge_in_the_log_does_not_hide_a_lasting_shift():
+    rng, linked = np.random.default_rng(0), np.ones(4000, bool)
+    errors = rng.normal(0, 1, (4000, 1))
+    errors[990:1000] += 5
+    test = ShiftTest.of(errors, np.ones((1, 1)), linked)
+    later, rows = rng.normal(0, 0.5, (300, 1)), np.arange(300)[:, None]
+    assert test.found(later + 5 * (rows >= 290), linked, np.zeros(1)) is None
+    shift = test.found(later + 1.15 * (rows >= 100), linked, np.zeros(1))
+    assert abs(shift.row - 100) <= 3 and shift.size == pytest.approx(1.15, abs=0.1)
+
+
+def test_actions_that_are_still_on_their_way_are_not_taken_for_noise():
+    rng = np.random.default_rng(0)
+    flow = rng.normal(size=3000)
+    table = {"level": lfilter([0, 0, 0, 0, 1], [1, -0.5], flow) + rng.normal(0, 0.1, 3000), "flow": flow}
+    log = offce.read_log(table | {"reward": rng.normal(size=3000)}, state=["level"], action="flow", as_is=True)
+    blind, told = (Dynamics.of(rows_of(log, (None, None)), lags).errors[0] for lags in (0, 3))
+    assert told == pytest.approx(1.645 * 0.1 * (1.25 * 0.75) ** 0.5, rel=0.1) and blind > 5 * told
+
+
+def test_a_deployment_is_refitted_when_its_errors_grow_but_not_if_they_were_always_large(good):
+    run, noise = operate(good.policy.controller(), 600, seed=1), np.random.default_rng(0).normal(0, 5, 600)
+    grown, always = (
+        offce.monitor(good, run.assign(bill=run.bill + noise * (run.index >= onset))) for onset in (400, 0)
+    )
+    assert grown.status == "refit" and "the outcome" in grown.reasons[0] and "earlier" in grown.reasons[0]
+    assert always.status == "go on"
