@@ -12,7 +12,7 @@ from offce.live.design import Design
 from offce.live.guard import Guard, needs_guard
 from offce.logs.labels import cells_of
 from offce.logs.records import ARM, PLANNED, PROPENSITY, TRIAL, USUAL, Arm
-from offce.policies.memory import checked_cells, restore_memory, save_memory
+from offce.policies.memory import checked_cells, random_state, restore_memory, save_memory, set_random_state
 from offce.policies.policy import Controller, Policy
 from offce.policies.rows import coded_with_gaps, named_columns
 
@@ -177,7 +177,7 @@ class TrialController:
         own = {"steps": self.steps, "aborted": self.aborted, "luck": self._luck, "arms": self._arms, "held": self._held}
         inner = [each and each.memory() for each in (self._policy, self._challenger)]
         guard = self._guard and [self._guard.before, self._guard.last]
-        return own | {"rng": self._rng.bit_generator.state, "inner": inner, "guard": guard}
+        return own | {"rng": random_state(self._rng), "inner": inner, "guard": guard}
 
     def _recall(self, memory: dict[str, Any]) -> None:
         for controller, own in zip((self._policy, self._challenger), memory["inner"], strict=True):
@@ -185,6 +185,7 @@ class TrialController:
                 controller.recall(own)
         if self._guard:
             self._guard.before, self._guard.last = np.array(memory["guard"], float).reshape(2, *self._guard.last.shape)
-        self._rng.bit_generator.state, self._held = memory["rng"], memory["held"] and int(memory["held"])
+        set_random_state(self._rng, memory["rng"])
+        self._held = memory["held"] and int(memory["held"])
         self.steps, self.aborted = int(memory["steps"]), bool(memory["aborted"])
         self._luck, self._arms = np.array(memory["luck"], float).reshape(-1, 2).tolist(), list(memory["arms"])

@@ -33,6 +33,15 @@ def restore_memory(path: str | Path, owner: str, now: dict[str, Any], recall: Ca
         raise InputError(f"{path} is damaged; start afresh, and give the last action with controller.took") from None
 
 
+def random_state(rng: np.random.Generator) -> str:
+    """As text, since its whole numbers are so long that other programs round them when they rewrite JSON."""
+    return json.dumps(_plain(rng.bit_generator.state))
+
+
+def set_random_state(rng: np.random.Generator, text: str) -> None:
+    rng.bit_generator.state = json.loads(text)
+
+
 def checked_cells(action: Any, names: Sequence[str], columns: ActionColumns) -> list[Any]:
     """A cell for each column, spelt as in `columns`. An empty one stands for an action that is not known."""
     if hasattr(action, "keys"):

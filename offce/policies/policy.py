@@ -20,7 +20,7 @@ from offce.policies.file import Origin, PolicyFile
 from offce.policies.hard_limits import HardLimits
 from offce.policies.lags import Lags, lag_names, step_categories
 from offce.policies.limited import HELD_COLUMN, Limited, after
-from offce.policies.memory import checked_cells, restore_memory, save_memory
+from offce.policies.memory import checked_cells, random_state, restore_memory, save_memory, set_random_state
 from offce.policies.network import Inputs, Network
 from offce.policies.parts import cells_for
 from offce.policies.rows import coded, coded_with_gaps, encoded, named_columns, raw_rows, with_offers
@@ -334,12 +334,12 @@ class Controller:
         restore_memory(path, self._owner, self.memory(), self.recall)
 
     def memory(self) -> dict[str, Any]:
-        return {"earlier": self._earlier, "limits": [self._before, self._memory], "rng": self._rng.bit_generator.state}
+        return {"earlier": self._earlier, "limits": [self._before, self._memory], "rng": random_state(self._rng)}
 
     def recall(self, memory: dict[str, Any]) -> None:
         self._earlier = np.array(memory["earlier"], object).reshape(self._earlier.shape)
         self._before, self._memory = np.array(memory["limits"], float).reshape(2, *self._memory.shape)
-        self._rng.bit_generator.state = memory["rng"]
+        set_random_state(self._rng, memory["rng"])
 
     @property
     def _owner(self) -> str:

@@ -1,5 +1,6 @@
 """Planning a trial, and running it."""
 
+import json
 import subprocess
 import sys
 from collections import Counter
@@ -141,6 +142,8 @@ def test_a_restart_loses_nothing(kind, tmp_path):
     for row in rows[:10]:
         running.act(row, [5, "on"])
     running.save(tmp_path / "memory.json")
+    doubles = json.loads((tmp_path / "memory.json").read_text(), parse_int=float)  # as other programs rewrite it
+    (tmp_path / "memory.json").write_text(json.dumps(doubles))
     restarted.restore(tmp_path / "memory.json")
     for row in rows[10:]:
         assert running.act(row, [5, "on"]).tolist() == restarted.act(row, [5, "on"]).tolist()
