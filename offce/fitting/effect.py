@@ -102,7 +102,8 @@ def rounded(amount: float) -> str:
 
 def steps_in_a_year(log: Log) -> float:
     """At the log's own pace, nights and outages included. Where series ran side by side, it is for all of them."""
-    if log.times is None or not (span := np.ptp(log.times)):
+    if log.times is None or not (span := np.ptp(own := log.times[strata_of(log)[0]])):
         return np.nan
-    distinct = len(np.unique(log.times))
-    return float(YEAR * len(log) / (span * distinct / (distinct - 1)))
+    times = log.times[(log.times >= own.min()) & (log.times <= own.max())]  # the wait for a later trial is no outage
+    distinct = len(np.unique(times))
+    return float(YEAR * len(times) / (span * distinct / (distinct - 1)))

@@ -84,7 +84,8 @@ class Design(Stored):
             lines.append(
                 f"As a rough guess, it may cost up to {float(f'{self.cost:.2g}'):,g} in all, in {self.outcome}."
             )
-        lines.append(f"The monitor says stop once a loss is proven{'' if self.proves else ', and is more than that'}.")
+        beyond = "" if self.proves else " and has passed that cost"
+        lines.append(f"The monitor says stop once a loss is proven{beyond}.")
         lines.append(f"A trial of this length could prove a gain of about {self.provable:.2g} for each {self.per}.")
         return lines + ([f"As soon as {self.abort}, your usual rule takes over."] if self.abort else [])
 

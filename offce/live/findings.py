@@ -1,6 +1,7 @@
 """What the monitor returns, and its words."""
 
 from dataclasses import asdict, dataclass, field
+from math import isnan
 from typing import Any, Literal
 
 from offce.common.types import Floats
@@ -86,7 +87,7 @@ class Input:
 
 @dataclass(frozen=True)
 class Findings:
-    """`reasons` say why the `status` is not "go on". `followed` is the share of steps that did as planned.
+    """`reasons` explain the `status`. `followed` is the share of steps that did as planned; NaN if no record says.
 
     `watched` is a "trial", a "deployment", or a "shadow run" in which others chose the actions. `gain` is None where
     there is nothing to compare yet. `series` has each measured input, with its range in the log.
@@ -106,10 +107,12 @@ class Findings:
 
     def sentences(self) -> list[str]:
         whom = "its plan" if self.watched == "trial" else "the policy"
+        known = not isnan(self.followed)
+        followed = f"{self.followed:.0%} of them followed {whom}" if known else "they do not record what was planned"
         return [
             f"Status: {self.status}.",
             *self.reasons,
-            f"These {self.rows:,} steps are taken as a {self.watched}: {self.followed:.0%} of them followed {whom}.",
+            f"These {self.rows:,} steps are taken as a {self.watched}: {followed}.",
             *([self.gain.sentence()] if self.gain else []),
             *(each.sentence() for each in self.limits),
         ]

@@ -31,6 +31,8 @@ DEPLOYED = 0.9  # a share of steps that follow the policy; it is enough to be ne
 OUTSIDE = 0.1  # of the latest rows
 ERRING = 3.0  # times the model's error in the log
 UNTRIED = 100.0  # a bias so large that only a change within the new rows counts
+ABORTED = "The trial has aborted. The usual rule took over in {:,} steps, which the gain and the limits leave out."
+PROVEN = "The trial is complete, and has proven a gain. If you deploy the policy, watch any limit that is undecided."
 
 
 @checked_call
@@ -60,11 +62,11 @@ def monitor(
 
 def findings_of(profile: Profile, policy: Policy, log: Log, plan: Trial | None = None) -> Findings:
     now, terms = rows_of(log, profile.categories).now, profile.dynamics.terms
-    if log.followed is None:
-        followed = followed_share(policy, log, np.subtract(terms.high, terms.low)[profile.width :])
-    else:
-        followed = float(log.followed[log.trial].mean())
     on_trial, tried = plan is not None or log.trial is not None, _tried(log)
+    if on_trial:
+        followed = np.nan if log.followed is None else float(log.followed[log.trial].mean())
+    else:
+        followed = followed_share(policy, log, np.subtract(terms.high, terms.low)[profile.width :])
     deployed = not on_trial and followed >= min((1 + profile.followed) / 2, DEPLOYED) and profile.decision != "keep"
     proving, usual = _rows_of(log, "policy", "usual", "settling").any(), _rows_of(log, "usual")
     if plan and plan.design.proves and log.arms is None:
@@ -79,18 +81,19 @@ def findings_of(profile: Profile, policy: Policy, log: Log, plan: Trial | None =
     stops = [f"The limit {each.text} is broken." for each in limits if each.status == "broken" and in_charge]
     stops += _losses(gain, profile, plan, exploring, int(ours.sum()))
     if (aborted := _rows_of(log, "aborted"))[-1]:
-        stops.append(f"The trial has aborted; the usual rule took over in {aborted.sum():,} steps.")
+        stops.append(ABORTED.format(aborted.sum()))
     refits = _changes(inputs, on_trial)
     if not (refits or on_trial):
         refits = grown_errors(clean, profile, deployed)
     unfollowed = log.episodes - log.terminated.sum()  # steps that gave no transition
     complete = _rows_of(log, "over").any() or (plan and (tried & ~aborted).sum() + unfollowed >= plan.rows)
-    if complete and not (proving and gain and gain.claim == "gain"):
+    proven = complete and proving and gain and gain.claim == "gain"
+    if complete and not proven:
         refits.append("The trial is complete. Fit again, with the old log and these rows.")
     said = [each for each in log.reading.notes + log.reading.warnings if each != ONLY_TRIAL] if log.reading else []
     return Findings(
         status="stop" if stops else "refit" if refits else "go on",
-        reasons=stops + refits,
+        reasons=stops + refits or ([PROVEN] if proven else []),
         watched="trial" if on_trial else "deployment" if deployed else "shadow run",
         rows=len(log),
         followed=followed,

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from hashlib import sha256
+from math import floor, log10
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ from offce.common.errors import InputError
 from offce.common.files import read_json, write_whole
 from offce.live.controller import TrialController
 from offce.live.design import FORMAT, FORMAT_VERSION, Design
+from offce.live.variations import Offset, Variation
 from offce.logs.records import ARM
 from offce.policies.file import PolicyFile
 from offce.policies.limited import Limited
@@ -76,7 +78,8 @@ class Trial:
             if design.proves:
                 row = {"who acts": controller.arm, ARM: controller.record[ARM]}
             else:
-                row = dict(zip(design.action_names, action.tolist(), strict=True))
+                points = action.tolist() if self.policy.hard_limits else map(_printable, action, design.variations)
+                row = dict(zip(design.action_names, points, strict=True))
             if rows and rows[-1][2] == row:
                 rows[-1][1] = step
             else:
@@ -96,6 +99,13 @@ class Trial:
             if policy.available or (isinstance(kind := policy.policy_class, Limited) and kind.reads_state):
                 raise InputError(NEEDS_SOFTWARE.format("what is allowed depends on the state"))
         return Trial(design.model_copy(update={"abort": None}), policy)  # with no challenger, which reads the state
+
+
+def _printable(cell: Any, variation: Variation) -> Any:
+    """An amount, rounded to at most a hundredth of the furthest that it moves."""
+    if not isinstance(variation, Offset) or variation.values or not variation.reach:
+        return cell
+    return min(max(round(cell, 2 - floor(log10(variation.reach))), variation.low), variation.high)
 
 
 def load_trial(path: str | Path, rule: Callable[..., Any] | None = None) -> Trial:

@@ -13,12 +13,14 @@ import offce
 from offce.common.errors import InputError, printable
 from offce.common.files import csv_text, json_text, place_for_earlier, write_whole
 from offce.common.functions import function_named
+from offce.live.design import LEANS
 from offce.live.trial import PLAN
 
 if TYPE_CHECKING:
     from offce.fitting.result import Result
 
 PAGE = "monitor.html"
+AROUND = "The schedule varies {} whatever the state, so it suits a rule that is one set point. --usual sets that."
 EXIT_STATUS = {"go on": 0, "stop": 3, "refit": 4}
 
 
@@ -43,7 +45,11 @@ def trial(
     rows = plan.schedule(_pairs(usual, "--usual") or None, abs(seed)) if schedule else []
     earlier = out.read_bytes() if out.exists() else None
     plan.save(out)
-    lines = [*str(plan).split("\n"), "", f"Plan: {out}"]
+    lines = str(plan).split("\n")
+    if schedule and not plan.design.proves:
+        centre = usual or map("{}={}".format, plan.design.action_names, plan.design.typical)
+        lines = [each for each in lines if each != LEANS] + [AROUND.format(", ".join(centre))]
+    lines += ["", f"Plan: {out}"]
     if earlier and earlier != out.read_bytes():
         write_whole(aside := place_for_earlier(out.parent) / out.name, earlier)
         lines.append(f"The plan that was there before is now {aside}")

@@ -88,6 +88,7 @@ def test_a_proving_trial_compares_its_own_arms_whatever_has_changed_since(good):
     gains = [offce.monitor(good, run.assign(bill=run.bill + more), plan=trial).gain for more in (0, 5)]
     assert gains[0].claim == "gain" and gains[0].against == "usual"
     assert gains[0].now.estimate == pytest.approx(gains[1].now.estimate)
+    assert "has proven a gain" in offce.monitor(good, run, plan=trial).reasons[0]
 
 
 def test_the_weather_is_taken_off_where_it_is_said_to_be_exogenous():

@@ -14,7 +14,7 @@ from live_plant import COLUMNS, constant, fit_of_room, operate, result_with, usu
 
 import offce
 from offce import InputError
-from offce.fitting.effect import Effect
+from offce.fitting.effect import Effect, steps_in_a_year
 from offce.live.variations import Offset, Swap
 from offce.logs.folds import folds_of
 from offce.logs.trials import emphasised
@@ -182,7 +182,7 @@ def test_a_switchback_comes_in_balanced_pairs_with_a_washout():
 def test_a_schedule_covers_each_step_once(kept):
     rows = pd.DataFrame(offce.plan_trial(kept, rows=100, actions=HEAT, hold=8).schedule(usual=3, rng=0))
     assert rows["from step"].tolist() == list(range(1, 100, 8)) and rows["to step"].iloc[-1] == 100
-    assert rows.heat.between(2.5, 3.5).all() and rows.heat.std() > 0.1
+    assert rows.heat.between(2.5, 3.5).all() and rows.heat.std() > 0.1 and rows.heat.equals(rows.heat.round(3))
     with pytest.raises(InputError, match="printed schedule"):
         offce.plan_trial(fit_of_room(1)).schedule()
 
@@ -242,3 +242,10 @@ def test_a_short_trial_is_not_drowned_by_the_old_log(old_and_trial):
     before, after = (operate(each, 3000, seed=7).bill.mean() for each in (None, result.policy.controller(0)))
     assert result.decision != "keep" and after < before - 0.4
     assert result.effect.logged == pytest.approx(before, abs=0.05)
+
+
+@pytest.mark.parametrize(("tried", "wait"), [(range(900, 1000), 5000), (range(400, 500), 0)])
+def test_a_trial_leaves_the_steps_in_a_year_as_they_were(tried, wait):
+    rows = operate(None, 1000).assign(tried=lambda rows: rows.index.isin(tried))
+    rows["time"] = pd.Timestamp("2024-01-01") + pd.to_timedelta(rows.index + wait * rows.tried, "h")
+    assert steps_in_a_year(offce.read_log(rows, **COLUMNS, trial="tried")) == pytest.approx(8766)

@@ -24,6 +24,7 @@ def test_a_trial_is_planned_run_and_watched(cli, saved, tmp_path):
     assert status == 2 and "--actions heat=LOW:HIGH" in err
     status, out, _ = cli("trial", "fit", "--actions", "heat=0:4", "--rows", 200, "--hold", 10, "--schedule", "plan.csv")
     assert status == 0 and "For 200 steps" in out and len(pd.read_csv("plan.csv")) == 20
+    assert "The schedule varies heat=" in out
 
     run = operate(offce.load_trial("fit/trial.json").controller(0), 200)
     saved(run.head(100), "<b>.csv"), saved(run, "all.csv"), saved(run.assign(bill=run.bill + 9), "dear.csv")
@@ -31,6 +32,11 @@ def test_a_trial_is_planned_run_and_watched(cli, saved, tmp_path):
     assert status == 0 and json.loads(out)["status"] == "go on" and json.loads(out)["followed"] == 1
     assert "&lt;b&gt;.csv" in (tmp_path / "fit/monitor.html").read_text()
     assert [cli("monitor", "fit", name)[0] for name in ("all.csv", "dear.csv")] == [4, 3]
+
+    saved(run.head(100)[["room", "outside", "heat", "bill"]], "by hand.csv")
+    by_hand = "monitor", "fit", "by hand.csv", "--plan", "fit/trial.json"
+    assert "do not record what was planned" in cli(*by_hand)[1]
+    assert json.loads(cli(*by_hand, "--json")[1])["followed"] is None
 
 
 @pytest.mark.usefixtures("fitted")
