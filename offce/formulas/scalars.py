@@ -70,6 +70,6 @@ class ScalarProgram:
             if is_column:
                 self._inputs[node.key] = place
             elif parts:
-                getter = operator.itemgetter(*parts) if parts[1:] else operator.itemgetter(slice(*parts, parts[0] + 1))
-                self._steps.append((place, node.kind, getter))
+                wanted: list[Any] = parts if parts[1:] else [slice(parts[0], parts[0] + 1)]  # always a sequence
+                self._steps.append((place, node.kind, operator.itemgetter(*wanted)))
         return place

@@ -78,14 +78,18 @@ class Trial:
             if design.proves:
                 row = {"who acts": controller.arm, ARM: controller.record[ARM]}
             else:
-                points = action.tolist() if self.policy.hard_limits else map(_printable, action, design.variations)
-                row = dict(zip(design.action_names, points, strict=True))
+                row = dict(zip(design.action_names, action.tolist(), strict=True))
             if rows and rows[-1][2] == row:
                 rows[-1][1] = step
             else:
                 rows.append([step, step, row])
             if design.hold is None:
                 controller.reset()
+        if not (design.proves or self.policy.hard_limits):  # rounding might break one
+            for *_, points in rows:
+                points.update(
+                    zip(design.action_names, map(_printable, points.values(), design.variations), strict=True)
+                )
         return [{"from step": first, "to step": last} | row for first, last, row in rows]
 
     def _blind(self) -> "Trial":
@@ -102,10 +106,10 @@ class Trial:
 
 
 def _printable(cell: Any, variation: Variation) -> Any:
-    """An amount, rounded to at most a hundredth of the furthest that it moves."""
+    """An amount, rounded to at most a tenth of the furthest that it moves."""
     if not isinstance(variation, Offset) or variation.values or not variation.reach:
         return cell
-    return min(max(round(cell, 2 - floor(log10(variation.reach))), variation.low), variation.high)
+    return min(max(round(cell, 1 - floor(log10(variation.reach))), variation.low), variation.high)
 
 
 def load_trial(path: str | Path, rule: Callable[..., Any] | None = None) -> Trial:

@@ -154,7 +154,7 @@ class Limited(Choosing):
         """As `kept`, for a controller's one row."""
         given = {key: column.item() for key, column in self._values(state, memory).items()}
         values = self._scalar_program(given | {wanted_key(i): each for i, each in enumerate(preferences[0].tolist())})
-        vector = []
+        vector: list[float] = []
         for place, part in enumerate(self.setting.parts):
             chosen = values[chosen_key(place)]
             vector += [chosen == label for label in range(len(part.labels))] or [chosen]

@@ -182,7 +182,7 @@ def test_a_switchback_comes_in_balanced_pairs_with_a_washout():
 def test_a_schedule_covers_each_step_once(kept):
     rows = pd.DataFrame(offce.plan_trial(kept, rows=100, actions=HEAT, hold=8).schedule(usual=3, rng=0))
     assert rows["from step"].tolist() == list(range(1, 100, 8)) and rows["to step"].iloc[-1] == 100
-    assert rows.heat.between(2.5, 3.5).all() and rows.heat.std() > 0.1 and rows.heat.equals(rows.heat.round(3))
+    assert rows.heat.between(2.5, 3.5).all() and rows.heat.std() > 0.1 and rows.heat.equals(rows.heat.round(2))
     with pytest.raises(InputError, match="printed schedule"):
         offce.plan_trial(fit_of_room(1)).schedule()
 
