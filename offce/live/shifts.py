@@ -68,10 +68,18 @@ class ShiftTest(Stored):
         return Shift(int(place), float(sizes[row, place]), int(row)) if scores.any() else None
 
     def _scan(self, errors: Floats, linked: Flags, bias: Floats) -> tuple[Floats, Floats]:
-        """(beginnings, sensors): the score, which is 0 for a small offset; and the offset."""
+        """(beginnings, sensors): the score, which is 0 for a small offset; and the offset.
+
+        What an offset does to other columns is known only for small ones, so each is also tested in its own alone.
+        """
+        whole = np.array(self.lasting)
+        joint, own = (self._scored(errors, linked, bias, each) for each in (whole, np.diag(np.diag(whole))))
+        return np.maximum(joint[0], own[0]), np.where(joint[0] >= own[0], joint[1], own[1])
+
+    def _scored(self, errors: Floats, linked: Flags, bias: Floats, lasting: Floats) -> tuple[Floats, Floats]:
         count, steps = len(errors), np.diff(errors, axis=0)
         noise = np.maximum(self.noise, np.minimum(scales_of(errors), 1.05 * np.median(np.abs(steps), axis=0)))
-        errors, lasting, jump = _without_spikes(errors / noise), np.array(self.lasting) / noise, 1 / noise
+        errors, lasting, jump = _without_spikes(errors / noise), lasting / noise, 1 / noise
         lengths = count - np.arange(count - SHORTEST + 1)[:, None]
         seen = np.append(False, linked[: len(lengths) - 1])[:, None]  # the row before shows the jump
         since = np.cumsum(errors[::-1].clip(-SURE, SURE), axis=0)[::-1][: len(lengths)]

@@ -144,3 +144,13 @@ def test_a_deployment_is_refitted_when_its_errors_grow_but_not_if_they_were_alwa
     )
     assert grown.status == "refit" and "the outcome" in grown.reasons[0] and "earlier" in grown.reasons[0]
     assert always.status == "go on"
+
+
+def test_a_shift_is_found_even_if_other_columns_do_not_follow_it_as_the_model_expects():
+    rng, linked = np.random.default_rng(0), np.ones(4000, bool)
+    test = ShiftTest.of(rng.normal(0, 0.2, (4000, 2)), np.array([[0.05, 0.5], [0, 1]]), linked)
+    later = rng.normal(0, 0.2, (300, 2))
+    later[99, 0] += 2
+    later[100:, 0] += 0.1
+    shift = test.found(later, linked, np.zeros(2))
+    assert (shift.place, shift.row) == (0, 100) and shift.size == pytest.approx(2, abs=0.4)
