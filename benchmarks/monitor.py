@@ -16,6 +16,7 @@ from offce.live.inputs import inputs_in
 from offce.live.monitoring import grown_errors
 from offce.live.outcomes import LOOKS, gain_in
 from offce.live.profile import Profile, profile_of
+from offce.live.regression import rows_of
 from offce.logs.log import Log
 from offce.problems.base import acting
 from offce.problems.field.problem import Field, Name
@@ -92,9 +93,10 @@ def flags(name: Name, rng: Generator, deployed: bool) -> str:
         act: Acting = (lambda states, _: policy(states[:, : profile.width])) if deployed else usual_of(name, rng)
         bias, found = BIAS_IF_MOVED if deployed else BIAS, []
         for log in runs(name, act, count, len(offsets) - 1, rng, offsets):
-            looks = [*map(log.head, range(first, len(offsets), EVERY))]
-            shifted = any(each.shift for look in looks for each in inputs_in(look, profile, bias)[0])
-            found.append((shifted, shifted or any(grown_errors(look, profile, deployed) for look in looks)))
+            heads = (rows_of(log.head(look), profile.categories) for look in range(first, len(offsets), EVERY))
+            looks = [(rows, profile.dynamics.errors_in(rows)) for rows in heads]
+            shifted = any(each.shift for rows, errors in looks for each in inputs_in(rows, errors, profile, bias)[0])
+            found.append((shifted, shifted or any(grown_errors(errors, profile, deployed) for _, errors in looks)))
         return found
 
     found = []

@@ -7,17 +7,16 @@ from offce.common.types import Floats
 from offce.live.dynamics import size_of
 from offce.live.findings import Input
 from offce.live.profile import Profile
-from offce.live.regression import rows_of
+from offce.live.regression import Rows
 from offce.live.shifts import LEAST_NOISE
-from offce.logs.log import Log
 
-RECENT, FEWEST = 200, 50  # rows
+RECENT = 200  # rows
+FEWEST = 50  # rows on each side of a comparison, so that five lie beyond the quantile that gives an error's size
 
 
-def inputs_in(log: Log, profile: Profile, bias: float) -> tuple[list[Input], float]:
+def inputs_in(rows: Rows, errors: Floats, profile: Profile, bias: float) -> tuple[list[Input], float]:
     """And the error in the reward, against that in the log. The model may be off by `bias` where actions move it."""
-    model, rows = profile.dynamics, rows_of(log, profile.categories)
-    terms, errors = model.terms, model.errors_in(rows)
+    model, terms = profile.dynamics, profile.dynamics.terms
     shift = model.shift_in(rows, errors, bias)
     ratios = _against_log(errors[-RECENT:], profile).tolist()
     inputs = []
@@ -34,12 +33,11 @@ def inputs_in(log: Log, profile: Profile, bias: float) -> tuple[list[Input], flo
     return inputs, ratios[-1]
 
 
-def error_growth(log: Log, profile: Profile, within: bool) -> dict[str, float]:
+def error_growth(errors: Floats, profile: Profile, within: bool) -> dict[str, float]:
     """The latest errors against the log's, by name; and `within` these rows, against their own earlier ones too."""
-    model, recent = profile.dynamics, min(RECENT, len(log) // 2) if within else RECENT
+    model, recent = profile.dynamics, min(RECENT, len(errors) // 2) if within else RECENT
     if recent < FEWEST:
         return {}
-    errors = model.errors_in(rows_of(log, profile.categories))
     ratios = _against_log(errors[-recent:], profile)
     if within:
         ratios /= np.maximum(_against_log(errors[:-recent], profile), 1.0)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from offce.common.errors import InputError
-from offce.common.types import Flags
+from offce.common.types import Flags, Floats
 from offce.fitting.effect import rounded
 from offce.fitting.inputs import checked_call
 from offce.fitting.reading import as_log, with_unknowns_of
@@ -76,7 +76,9 @@ def findings_of(profile: Profile, policy: Policy, log: Log, plan: Trial | None =
 
     gain = gain_in(log, profile, ours, usual) if in_charge and (usual.any() or not proving) else None
     limits, (clean, faults) = limits_in(log, profile, ours), without_faults(log)
-    inputs, reward_error = inputs_in(clean, profile, UNTRIED if exploring else BIAS_IF_MOVED if in_charge else BIAS)
+    rows, bias = rows_of(clean, profile.categories), UNTRIED if exploring else BIAS_IF_MOVED if in_charge else BIAS
+    errors = profile.dynamics.errors_in(rows)
+    inputs, reward_error = inputs_in(rows, errors, profile, bias)
 
     stops = [f"The limit {each.text} is broken." for each in limits if each.status == "broken" and in_charge]
     stops += _losses(gain, profile, plan, exploring, int(ours.sum()))
@@ -84,7 +86,7 @@ def findings_of(profile: Profile, policy: Policy, log: Log, plan: Trial | None =
         stops.append(ABORTED.format(aborted.sum()))
     refits = _changes(inputs, on_trial)
     if not (refits or on_trial):
-        refits = grown_errors(clean, profile, deployed)
+        refits = grown_errors(errors, profile, deployed)
     unfollowed = log.episodes - log.terminated.sum()  # steps that gave no transition
     complete = _rows_of(log, "over").any() or (plan and (tried & ~aborted).sum() + unfollowed >= plan.rows)
     proven = complete and proving and gain and gain.claim == "gain"
@@ -161,11 +163,11 @@ def _changes(inputs: list[Input], on_trial: bool) -> list[str]:
     return reasons
 
 
-def grown_errors(log: Log, profile: Profile, deployed: bool) -> list[str]:
+def grown_errors(errors: Floats, profile: Profile, deployed: bool) -> list[str]:
     """Other actions than the log's may find the model wanting, so a deployment is also compared with its own start."""
     before = "earlier in these rows" if deployed else "in the log"
     return [
         f"Predictions of {name} are off by {ratio:.2g} times as much as {before}."
-        for name, ratio in error_growth(log, profile, deployed).items()
+        for name, ratio in error_growth(errors, profile, deployed).items()
         if ratio > ERRING
     ]

@@ -72,26 +72,26 @@ class ShiftTest(Stored):
 
         What an offset does to other columns is known only for small ones, so each is also tested in its own alone.
         """
-        whole = np.array(self.lasting)
-        joint, own = (self._scored(errors, linked, bias, each) for each in (whole, np.diag(np.diag(whole))))
-        return np.maximum(joint[0], own[0]), np.where(joint[0] >= own[0], joint[1], own[1])
-
-    def _scored(self, errors: Floats, linked: Flags, bias: Floats, lasting: Floats) -> tuple[Floats, Floats]:
         count, steps = len(errors), np.diff(errors, axis=0)
         noise = np.maximum(self.noise, np.minimum(scales_of(errors), 1.05 * np.median(np.abs(steps), axis=0)))
-        errors, lasting, jump = _without_spikes(errors / noise), lasting / noise, 1 / noise
+        errors, whole, jump = _without_spikes(errors / noise), np.array(self.lasting) / noise, 1 / noise
         lengths = count - np.arange(count - SHORTEST + 1)[:, None]
         seen = np.append(False, linked[: len(lengths) - 1])[:, None]  # the row before shows the jump
         since = np.cumsum(errors[::-1].clip(-SURE, SURE), axis=0)[::-1][: len(lengths)]
         most = SURE / np.abs(np.diag(self.lasting)).clip(0.01, 1)  # where an offset lasts in full, its jump adds little
         before = np.roll(errors, 1, axis=0)[: len(lengths)].clip(-most, most)
         shared = bias**2 / (1 + count * bias**2)  # a bias in all rows is a random effect
-        score = since @ lasting.T + seen * jump * before
-        score -= lengths * (lasting @ (shared * since[0])) + seen * jump * shared * since[0]
-        information = lengths * (lasting**2).sum(axis=1) + seen * jump**2 - lengths**2 * (lasting**2 @ shared)
-        information -= seen * shared * jump * (jump + 2 * lengths * np.diag(lasting))
-        sizes = score / (information := np.maximum(information, 1e-9))
-        return np.where(np.abs(sizes) >= SMALLEST, np.abs(score) / np.sqrt(information), 0.0), sizes
+
+        def scored(lasting: Floats) -> tuple[Floats, Floats]:
+            score = since @ lasting.T + seen * jump * before
+            score -= lengths * (lasting @ (shared * since[0])) + seen * jump * shared * since[0]
+            information = lengths * (lasting**2).sum(axis=1) + seen * jump**2 - lengths**2 * (lasting**2 @ shared)
+            information -= seen * shared * jump * (jump + 2 * lengths * np.diag(lasting))
+            sizes = score / (information := np.maximum(information, 1e-9))
+            return np.where(np.abs(sizes) >= SMALLEST, np.abs(score) / np.sqrt(information), 0.0), sizes
+
+        (joint, joint_sizes), (own, own_sizes) = scored(whole), scored(np.diag(np.diag(whole)))
+        return np.maximum(joint, own), np.where(joint >= own, joint_sizes, own_sizes)
 
 
 def _spans(beginnings: int) -> Ints:
