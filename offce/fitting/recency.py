@@ -59,6 +59,7 @@ def _recent_rows(case: Case) -> Flags | None:
         return None
     moves = horizon_of(log, case.gamma) * found.offsets / scales_of(found.offsets)
     series = np.column_stack([found.objective.corrections[:, place], moves * found.td_errors[:, None]])
+    squares = np.column_stack([np.sum(moves**2, axis=1), moves**2])
     order, claim = log.time_order(), max(found.objective.gains[case.place], 0.0)
-    cut = change_point(series[order], thresholds.CLAIM_DOUBT * claim)
+    cut = change_point(series[order], squares[order], thresholds.CLAIM_DOUBT * claim)
     return None if cut is None else np.isin(np.arange(len(log)), order[cut:])

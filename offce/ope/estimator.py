@@ -20,6 +20,7 @@ from offce.estimate.simulation import Rollouts, discounted_visits, flat, own_vis
 from offce.logs.trials import emphasised, incumbent_weights
 from offce.model.basis import Matrix
 from offce.ope import thresholds
+from offce.ope.change import without_level
 from offce.ope.diagnostics import first_order_figures, ratio_figures
 from offce.ope.disagreement import disagreement_of, probes_of
 from offce.ope.estimands import Estimand, ValueScale
@@ -226,7 +227,8 @@ def _estimate(
 
     # The ridge shrinks the ratios, which would make the gain look safer than it is.
     figures["confounding_scale"] = max(moved.std(), figures.pop("first_order_size")) * noise.std()
-    return _Estimate(policy_scores - behaviour.scores, moved * noise, figures, float(np.mean(policy_scores - direct)))
+    corrections = without_level(moved) * noise
+    return _Estimate(policy_scores - behaviour.scores, corrections, figures, float(np.mean(policy_scores - direct)))
 
 
 def _in_the_model(

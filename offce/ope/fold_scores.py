@@ -24,7 +24,7 @@ class Nuisances:
 @dataclass(frozen=True)
 class FoldScores:
     """gains       (rows, candidates, estimands) whose mean over the rows is the gain over the behaviour
-    corrections like `gains`: the part of each that is the row's own evidence, (w - u) δ
+    corrections like `gains`: the part of each that is the row's own evidence, (w - u) δ, with w - u centred by block
     baselines   (rows, estimands) likewise for the behaviour's own figure
     limits      (estimands, 2) the least and the greatest figure that the logged outcomes allow
     figures     (candidates, estimands) for each name; see offce.ope.estimator

@@ -10,7 +10,7 @@ from offce.fitting.finding import plan_fit
 from offce.fitting.inputs import Method, Request
 from offce.fitting.preparation import prepare
 from offce.model.late_effects import late_effects
-from offce.ope.change import change_point
+from offce.ope.change import change_point, without_level
 from offce.ope.drift import drift_score
 from offce.problems.pitfalls import Pitfall
 
@@ -138,15 +138,29 @@ def test_the_imitation_does_not_copy_its_last_action():
 def test_a_change_point_is_placed(cut):
     series = np.random.default_rng(0).normal(size=(4000, 3))
     series[cut:, 1] += 0.7
-    assert change_point(series, 0.0) == pytest.approx(cut, abs=30)
-    assert change_point(series, 1.0) is None
+    assert change_point(series, np.ones_like(series), 0.0) == pytest.approx(cut, abs=30)
+    assert change_point(series, np.ones_like(series), 1.0) is None
 
 
 def test_noise_is_seldom_a_change_though_it_be_slow_or_skewed():
     rng = np.random.default_rng(0)
     noises = rng.normal(size=(100, 2000, 3))
     for series in (noises, lfilter([1], [1, -0.9], noises, axis=1), np.exp(2 * noises)):
-        assert sum(change_point(each, 0.0) is not None for each in series) <= 4
+        assert sum(change_point(each, np.ones_like(each), 0.0) is not None for each in series) <= 4
+
+
+def test_wider_actions_are_no_change_of_effect_but_a_new_slope_is():
+    rng, later = np.random.default_rng(0), np.arange(4000)[:, None] >= 3000
+    moves, noise = rng.normal(size=(4000, 1)) * np.where(later, 3, 1), rng.normal(size=(4000, 1))
+    assert change_point(moves * (0.5 * moves + noise), moves**2, 0.0) is None
+    assert change_point(moves * (0.5 * later * moves + noise), moves**2, 0.0) == pytest.approx(3000, abs=100)
+
+
+def test_a_creeping_level_is_no_change_of_effect():
+    rng, time = np.random.default_rng(0), np.linspace(-1, 1, 4000)
+    moves, errors = rng.normal(0.5, 1, 4000), rng.normal(time, 1)
+    plain, centred = ((each * errors)[:, None] for each in (moves, without_level(moves)))
+    assert change_point(plain, np.ones_like(plain), 0.0) and not change_point(centred, np.ones_like(plain), 0.0)
 
 
 def turned(before, after, at, **kind):
