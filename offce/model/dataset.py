@@ -39,6 +39,7 @@ class Dataset:
     lags                  the history that has joined the log's states
     centres               of the outcomes after the reward, which are slacks; see offce.model.knowledge
     limited               the hard limits, around a stand-in for a policy
+    earlier               the knowledge of a longer log, of which these are some rows
     """
 
     log: Log
@@ -52,6 +53,7 @@ class Dataset:
     lags: Lags | None = None
     centres: Floats = field(default_factory=lambda: np.empty(0))
     limited: Limited | None = None
+    earlier: Knowledge | None = None
 
     @cached_property
     def job(self) -> Job:
@@ -64,7 +66,7 @@ class Dataset:
     @cached_property
     def knowledge(self) -> Knowledge | None:
         """A table has no use for any."""
-        return None if self.table else knowledge_of(self.log, self.units, self.centres, self.outcomes)
+        return None if self.table else knowledge_of(self.log, self.units, self.centres, self.outcomes, self.earlier)
 
     @cached_property
     def outcome_units(self) -> tuple[Floats, Floats]:
@@ -108,7 +110,7 @@ class Dataset:
     def subset(self, kept: Flags) -> "Dataset":
         """These rows, encoded as they were."""
         arrays: dict[str, Any] = {name: getattr(self, name)[kept] for name in ARRAYS}
-        return replace(self, log=self.log.subset(kept), **arrays)
+        return replace(self, log=self.log.subset(kept), earlier=self.knowledge, **arrays)
 
     def encoded(self, raw: Floats) -> Array:
         """States in the log's own units, as a model takes them."""

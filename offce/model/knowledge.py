@@ -59,8 +59,13 @@ class Knowledge:
         return following, xp.where(xp.isfinite(outcomes), outcomes, self.worst)
 
 
-def knowledge_of(log: Log, units: Units, centres: Floats, logged: Floats) -> Knowledge | None:
-    """None if the user has told nothing that a model could use. `logged` are the dataset's outcomes."""
+def knowledge_of(
+    log: Log, units: Units, centres: Floats, logged: Floats, earlier: Knowledge | None = None
+) -> Knowledge | None:
+    """None if the user has told nothing that a model could use. `logged` are the dataset's outcomes.
+
+    Where these rows do not tell what brings on a rare event, `earlier` knowledge of it stands.
+    """
     if not log.job:
         return None
     job, variables = job_of(log), variables_of(log)
@@ -69,11 +74,14 @@ def knowledge_of(log: Log, units: Units, centres: Floats, logged: Floats) -> Kno
         for each, centre in zip(job.measures, centres, strict=True)
     ]
     outcomes = tuple(formula if job.is_computed(formula) else None for formula in [job.reward, *slacks])
+    moved = [column for column in variables.states if column not in job.exogenous]
     rare = (
-        chance_of(column, variables) if own is None else own
-        for own, column in zip(outcomes[1:], logged.T[1:], strict=False)
+        chance_of(column, variables, () if measure.bound is None else moved) if own is None else own
+        for own, column, measure in zip(outcomes[1:], logged.T[1:], job.measures, strict=False)
     )
     outcomes = outcomes[0], *rare
+    if earlier:
+        outcomes = tuple(own or before for own, before in zip(outcomes, earlier.outcomes, strict=True))
     equations = [each for each in job.equations if each.key in job.computed]
     if not (job.exogenous or equations or any(outcomes)):
         return None

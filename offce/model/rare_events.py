@@ -5,6 +5,8 @@ logistic regression ties the event to the state, the action and the next state, 
 a policy's effect to it. This is a surrogate index (Athey, Chetty, Imbens and Kang 2019).
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy.special import expit
 
@@ -19,11 +21,15 @@ PRIOR = (
     10.0  # the standard deviation of a step's or a standardised column's weight, which keeps a sharp threshold finite
 )
 EDGES = 0.0, 0.1, 0.3, 0.7, 0.9, 1.0  # quantiles of a column among the events
+BLOCKS, VISITS = 40, 3  # a value that fewer of the log's blocks reach is beyond what it shows
 NEWTON_STEPS, LARGEST_LOGIT = 25, 60
 
 
-def chance_of(quantity: Floats, variables: Variables) -> Node | None:
-    """The mean of a quantity that has two values, of which one is rare. None for another, or if nothing tells it."""
+def chance_of(quantity: Floats, variables: Variables, moved: Sequence[str] = ()) -> Node | None:
+    """The mean of a quantity that has two values, of which one is rare. None for another, or if nothing tells it.
+
+    For a limit's slack, `moved` are the state's columns that a policy may take further than the log went.
+    """
     values, counts = np.unique(quantity, return_counts=True)
     if len(values) != 2 or counts.min() > min(RARE, len(quantity) / 10):
         return None
@@ -39,7 +45,25 @@ def chance_of(quantity: Floats, variables: Variables) -> Node | None:
     if logit is None:
         return None
     odds_against = call("exp", call("min", call("negative", logit), LARGEST_LOGIT))
-    return call("+", usual, call("/", rare - usual, call("+", 1, odds_against)))
+    chances = [call("/", 1, call("+", 1, odds_against))]
+    if rare < usual:
+        tied = {leaf.key: leaf for leaf in logit.leaves() if leaf.text in moved}
+        chances += [_beyond(leaf, variables, events) for leaf in tied.values()]
+    return call("+", usual, call("*", rare - usual, joined("max", chances)))
+
+
+def _beyond(leaf: Node, variables: Variables, events: Flags) -> Node:
+    """Whether a column is further towards the events than the log has often been. There the worst is assumed.
+
+    All the events may come from one excursion, such as a restart. They then seem to begin much further out than
+    they do, and rows from a single excursion cannot show otherwise.
+    """
+    column = variables.values[leaf.key]
+    if len(np.unique(column)) <= FEW_VALUES:
+        return number(0)
+    side = 1 if column[events].mean() > column.mean() else -1
+    peaks = sorted(block.max() for block in np.array_split(side * column, min(BLOCKS, len(column))))
+    return call(">", call("*", side, leaf), peaks[-VISITS])
 
 
 def _logit(events: Flags, leaves: list[Node], variables: Variables) -> Node | None:
