@@ -1,6 +1,7 @@
 """A fit's hard limits and the actions on offer, for a trial whose actions may go beyond the log's."""
 
 from dataclasses import replace
+from functools import cached_property, reduce
 from itertools import product
 from typing import Any
 
@@ -13,7 +14,7 @@ from offce.live.variations import Offset
 from offce.logs.labels import Label, cells_of
 from offce.policies.hard_limits import HardLimits
 from offce.policies.limited import Limited, after
-from offce.policies.parts import cells_for
+from offce.policies.parts import Part, cells_for
 from offce.policies.policy import Policy
 
 MOST_LABELS = 1000
@@ -46,34 +47,37 @@ class Guard:
         return self._plain.encoded(state)
 
     def kept(self, cells: list[Any], base: list[Any], state: Floats, chances: list[Floats]) -> tuple[list[Any], float]:
-        """The action. Given the `chances` of each column's values, also that of ending in this action; or else NaN."""
-        limited, wishes = self.limited, [cells]
-        if limited.actions and chances:
-            wishes += map(list, product(*(each.values for each in self._design.variations)))
-        states, memory = (np.repeat(each, len(wishes), axis=0) for each in (state, self.last))
-        vectors, following = limited.kept(self._preferences(wishes, base), states, memory)
-        self.before, self.last = self.last, following[:1]
-        action = np.array(cells_for(limited.parts, vectors[:1]), object).ravel().tolist()
-        if len(wishes) == 1:
-            return action, np.nan
-        return action, float(np.prod([*product(*chances)], axis=1) @ (vectors[1:] == vectors[0]).all(axis=1))
+        """The action, of which `took` must then be told. For a label, also the chance of ending in it; or else NaN.
+
+        `chances` are those of each column's values.
+        """
+        limited, self.before = self.limited, self.last
+        wanted, unvaried = np.array([limited.values_of(cells), limited.values_of(base)])
+        if not limited.actions:
+            parts = [self._preferences(part, wanted[None], unvaried) for part in limited.setting.parts]
+            vectors = limited.kept(np.hstack(parts), state, self.last)[0]
+            return np.array(cells_for(limited.setting.parts, vectors), object).ravel().tolist(), np.nan
+        preferences = self._preferences(limited.setting.parts[0], np.vstack([wanted, self._draws]), unvaried)
+        ends = np.where(limited.open_labels(state, self.last), preferences, -np.inf).argmax(axis=1)
+        chance = reduce(np.multiply.outer, chances).ravel() @ (ends[1:] == ends[0])
+        return list(cells_of(limited.actions[ends[0]])), float(chance)
 
     def took(self, cells: list[Any]) -> None:
-        self.last = after(self.before, self.limited.memory_of(np.array([cells], object), None)[:, :-1])
+        self.last = after(self.before, np.array([self.limited.values_of(cells)]))
 
-    def _preferences(self, wishes: list[list[Any]], base: list[Any]) -> Floats:
-        *wanted, unvaried = self.limited.memory_of(np.array([*wishes, base], object), None)[:, :-1]
-        scores = []
-        for part in self.limited.parts:
-            own, columns = np.array(wanted)[:, part.columns], list(part.columns)
-            if not part.labels:
-                scores.append(own)
-                continue
-            ordered = [isinstance(self._design.variations[column], Offset) for column in columns]
-            gaps = np.abs(own[:, None] - part.values)
-            apart = np.where(ordered, gaps / (np.ptp(part.values, axis=0) + 1e-300), gaps > 0).sum(axis=2)
-            scores.append(-apart - 1e-6 * (part.values != unvaried[columns]).sum(axis=1))
-        return np.hstack(scores)
+    @cached_property
+    def _draws(self) -> Floats:
+        """Every label that a variation may draw, as formulas take it."""
+        return np.array([*map(self.limited.values_of, product(*(each.values for each in self._design.variations)))])
+
+    def _preferences(self, part: Part, wanted: Floats, unvaried: Floats) -> Floats:
+        own, columns = wanted[:, part.columns], list(part.columns)
+        if not part.labels:
+            return own
+        ordered = [isinstance(self._design.variations[column], Offset) for column in columns]
+        gaps = np.abs(own[:, None] - part.values)
+        apart = np.where(ordered, gaps / (np.ptp(part.values, axis=0) + 1e-300), gaps > 0).sum(axis=2)
+        return -apart - 1e-6 * (part.values != unvaried[columns]).sum(axis=1)
 
 
 def needs_guard(policy: Policy) -> bool:

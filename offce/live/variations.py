@@ -4,6 +4,8 @@ A variation is drawn as two numbers from 0 to 1, which are held for some steps w
 half of the draws it leans towards the challenger's action, where a gain is likeliest.
 """
 
+from functools import cached_property
+from itertools import pairwise
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -53,14 +55,18 @@ class Offset(Stored):
 
     def chances(self, base: float, rival: float | None) -> Floats:
         """Of each of the values."""
-        edges = np.convolve(self.values, [0.5, 0.5], "valid")
-        return np.diff(self._below(edges, self._centres(base, rival)), prepend=0.0, append=1.0)
+        below = self._below(np.array(self._edges), self._centres(base, rival))
+        return below[1:] - below[:-1]
+
+    @cached_property
+    def _edges(self) -> tuple[float, ...]:
+        return -np.inf, *((low + high) / 2 for low, high in pairwise(self.values)), np.inf
 
     def _centres(self, base: float, rival: float | None) -> tuple[float, float]:
         return base, base + (0.0 if rival is None else min(max(rival - base, -self.reach), self.reach))
 
     def _below(self, edges: Floats, centres: tuple[float, float]) -> Floats:
-        return (0.5 + (edges[:, None] - centres) / (2 * self.reach or 1e-300)).clip(0, 1).mean(axis=1)
+        return (0.5 + (edges[:, None] - centres) / (2 * self.reach or 1e-300)).clip(0, 1) @ (0.5, 0.5)
 
 
 class Swap(Stored):

@@ -85,6 +85,11 @@ def chosen_key(part: int) -> str:
     return f"{INNER}chosen {part}"
 
 
+def score_keys(program: Program) -> list[str]:
+    """Of each option's score, in order. It is what the option breaks, plus under 1 for the policy's dislike of it."""
+    return [key for key, _ in program if key.startswith(f"{INNER}score ")]
+
+
 def allowed_formulas(limits: HardLimits, setting: Setting) -> list[tuple[Source, Node]]:
     formulas = []
     for source in (Source(text, "--allowed") for text in limits.allowed):

@@ -1,5 +1,6 @@
 """A policy inside hard limits. It takes the action that it likes best among those that keep them."""
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Annotated, Any, Literal, Self
 
@@ -7,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, InstanceOf, model_validator
 
-from offce.common.categories import UNSEEN, Categories, key_of
+from offce.common.categories import UNSEEN, Categories, category_of, key_of
 from offce.common.errors import InputError, suggest
-from offce.common.types import Array, Floats
+from offce.common.types import Array, Flags, Floats
 from offce.formulas.nodes import Program, evaluate, run
 from offce.formulas.scalars import ScalarProgram
 from offce.logs.labels import words_of
@@ -25,6 +26,7 @@ from offce.policies.hard_limits import (
     chosen_key,
     last_key,
     program_of,
+    score_keys,
     wanted_key,
 )
 from offce.policies.network import Network
@@ -116,12 +118,24 @@ class Limited(Choosing):
             memory[:, -1] = coded_with_gaps(held[:, None], (None,))[:, 0]
         return memory
 
+    def values_of(self, cells: Sequence[Any]) -> list[float]:
+        """One action's checked cells, as formulas take them. An empty one, or a word that is new, is unknown."""
+        values = []
+        for cell, words in zip(cells, self.setting.actions.values(), strict=True):
+            if words and cell is not None and (word := category_of(cell)) in words:
+                values.append(float(words.index(word)))
+            else:
+                values.append(np.nan if words or isinstance(cell, str | None) else float(cell))
+        return values
+
     def kept(self, preferences: Array, states: Array, memory: Array, program: Program = ()) -> tuple[Array, Array]:
         """The action vectors, and the memory after them. For NumPy and JAX arrays alike."""
         xp, count = preferences.__array_namespace__(), len(states)
         if xp is np and count == 1 and not program:
             return self._kept_singly(preferences, states, memory)
-        values = self._values(states, memory) | {wanted_key(i): preferences[:, i] for i in range(preferences.shape[1])}
+        values = self._values(states.T, memory.T) | {
+            wanted_key(i): preferences[:, i] for i in range(preferences.shape[1])
+        }
         run(program or self.program, values, xp)
         parts = []
         for place, part in enumerate(self.setting.parts):
@@ -130,9 +144,18 @@ class Limited(Choosing):
         taken = xp.stack([xp.broadcast_to(values[name], count) for name in self.action_names], axis=1)
         return xp.concatenate(parts, axis=1), after(memory, taken)
 
+    def open_labels(self, state: Floats, memory: Floats) -> Flags:
+        """For one row, and an action that is one of `actions`: those that break least, of which `kept` takes one."""
+        values = self._run_singly([0.0] * len(self.actions or ()), state, memory)
+        scores = np.array([values[key] for key in self._score_keys])
+        return scores == scores.min()
+
     def broken(self, states: Floats, before: Floats, now: Floats) -> list[str]:
         """The limits that some of the steps from one memory to the next do not keep."""
-        values, limits = self._values(states, before) | dict(zip(self.action_names, now.T, strict=False)), self.limits
+        values, limits = (
+            self._values(states.T, before.T) | dict(zip(self.action_names, now.T, strict=False)),
+            self.limits,
+        )
         with np.errstate(all="ignore"):
             found = [source.text for source, rule in self._allowed if not np.all(evaluate(rule, values))]
         moves = dict(zip(map(key_of, self.action_names), np.abs(now - before).T, strict=False))
@@ -152,13 +175,20 @@ class Limited(Choosing):
 
     def _kept_singly(self, preferences: Floats, state: Floats, memory: Floats) -> tuple[Floats, Floats]:
         """As `kept`, for a controller's one row."""
-        given = {key: column.item() for key, column in self._values(state, memory).items()}
-        values = self._scalar_program(given | {wanted_key(i): each for i, each in enumerate(preferences[0].tolist())})
+        values = self._run_singly(preferences[0].tolist(), state, memory)
         vector: list[float] = []
         for place, part in enumerate(self.setting.parts):
             chosen = values[chosen_key(place)]
             vector += [chosen == label for label in range(len(part.labels))] or [chosen]
         return np.array([vector], float), after(memory, np.array([[values[name] for name in self.action_names]]))
+
+    def _run_singly(self, preferences: list[float], state: Floats, memory: Floats) -> dict[str, float]:
+        given = self._values(state[0].tolist(), memory[0].tolist())
+        return self._scalar_program(given | {wanted_key(i): each for i, each in enumerate(preferences)})
+
+    @cached_property
+    def _score_keys(self) -> list[str]:
+        return score_keys(self.program)
 
     @cached_property
     def _scalar_program(self) -> ScalarProgram:
@@ -169,10 +199,9 @@ class Limited(Choosing):
         return allowed_formulas(self.limits, self.setting)
 
     def _values(self, states: Array, memory: Array) -> dict[str, Array]:
-        values = {name: states[:, place] for place, name in enumerate(self.state_names)}
-        return (
-            values | {last_key(name): memory[:, i] for i, name in enumerate(self.action_names)} | {HELD: memory[:, -1]}
-        )
+        """From the columns of each, or from one row's numbers."""
+        values = {name: states[place] for place, name in enumerate(self.state_names)}
+        return values | {last_key(name): memory[i] for i, name in enumerate(self.action_names)} | {HELD: memory[-1]}
 
 
 def after(memory: Array, taken: Array) -> Array:

@@ -318,10 +318,7 @@ class Controller:
     def note(self, cells: list[Any]) -> None:
         """As `took`, for a trial, which may take labels that the log never had."""
         if self._policy.hard_limits:
-            pairs = zip(cells, self._columns, strict=True)
-            known = [None if isinstance(cell, str) and cell not in (values or ()) else cell for cell, values in pairs]
-            taken = self._policy._limited.memory_of(np.array([known], object), None)
-            self._memory = after(self._before, taken[:, :-1])
+            self._memory = after(self._before, np.array([self._policy._limited.values_of(cells)]))
         if self._policy.history:
             self._earlier[0, self._policy.width :] = cells
 
