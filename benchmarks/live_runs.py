@@ -14,7 +14,7 @@ from offce.fitting.result import Result
 from offce.logs.log import Log
 from offce.problems.field.problem import Field, Name
 
-ROWS, SEED = 20_000, 7100  # a seed that nothing was tuned on
+ROWS, SEED = 20_000, 8200  # a seed that nothing was tuned on
 Acting = Callable[[Floats, Flags], Array]  # from whole states, and the runs in which an episode has just begun
 
 

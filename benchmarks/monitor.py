@@ -13,7 +13,7 @@ from offce.common.types import Array, Floats
 from offce.live.dynamics import BIAS, BIAS_IF_MOVED
 from offce.live.findings import Gain
 from offce.live.inputs import inputs_in
-from offce.live.monitoring import grown_errors
+from offce.live.monitoring import changes_in
 from offce.live.outcomes import LOOKS, gain_in
 from offce.live.profile import Profile, profile_of
 from offce.live.regression import rows_of
@@ -88,15 +88,19 @@ def flags(name: Name, rng: Generator, deployed: bool) -> str:
     result, profile, system = fit_of(name), profile_of(fit_of(name)), Field(name).system
 
     def flagged(offsets: Floats, count: int, first: int) -> list[tuple[bool, bool]]:
-        """Whether a shift is reported, and whether that or grown errors are."""
+        """Whether a shift is reported, and whether any change is."""
         policy = acting(result.policy, rng)
         act: Acting = (lambda states, _: policy(states[:, : profile.width])) if deployed else usual_of(name, rng)
         bias, found = BIAS_IF_MOVED if deployed else BIAS, []
         for log in runs(name, act, count, len(offsets) - 1, rng, offsets):
             heads = (rows_of(log.head(look), profile.categories) for look in range(first, len(offsets), EVERY))
-            looks = [(rows, profile.dynamics.errors_in(rows)) for rows in heads]
-            shifted = any(each.shift for rows, errors in looks for each in inputs_in(rows, errors, profile, bias)[0])
-            found.append((shifted, shifted or any(grown_errors(errors, profile, deployed) for _, errors in looks)))
+            shifted = changed = False
+            for rows in heads:
+                errors = profile.dynamics.errors_in(rows)
+                inputs = inputs_in(rows, errors, profile, bias)[0]
+                shifted |= any(each.shift for each in inputs)
+                changed |= bool(changes_in(inputs, errors, profile, False, deployed))
+            found.append((shifted, changed))
         return found
 
     found = []

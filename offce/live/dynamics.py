@@ -87,9 +87,9 @@ class Dynamics(Stored):
         return shift and Shift(self.sensors[shift.place], shift.size, int(tested[shift.row]))
 
 
-def size_of(errors: Floats) -> float:
-    """What nine in ten of those that are known stay within. A spike does not move it."""
-    return float(np.quantile(np.abs(known), 0.9)) if len(known := errors[~np.isnan(errors)]) else np.nan
+def size_of(errors: Floats, share: float = 0.9) -> float:
+    """What this share of those that are known stay within. A spike does not move it."""
+    return float(np.quantile(np.abs(known), share)) if len(known := errors[~np.isnan(errors)]) else np.nan
 
 
 def _inputs(terms: Terms, rows: Rows, lags: int) -> Floats:

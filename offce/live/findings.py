@@ -14,7 +14,7 @@ FORMAT_VERSION = 1
 
 @dataclass(frozen=True)
 class Interval:
-    """After so many rows. Its ends hold at all looks together, with 95% confidence."""
+    """After so many rows. Each end holds at all looks together, with 95% confidence."""
 
     rows: int
     estimate: float

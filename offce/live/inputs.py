@@ -12,6 +12,8 @@ from offce.live.shifts import LEAST_NOISE
 
 RECENT = 200  # rows
 FEWEST = 50  # rows on each side of a comparison, so that five lie beyond the quantile that gives an error's size
+ERRING = 3.0  # times the model's error before
+LASTING = 5  # settling times, of which an excursion fills under half
 
 
 def inputs_in(rows: Rows, errors: Floats, profile: Profile, bias: float) -> tuple[list[Input], float]:
@@ -33,16 +35,22 @@ def inputs_in(rows: Rows, errors: Floats, profile: Profile, bias: float) -> tupl
     return inputs, ratios[-1]
 
 
-def error_growth(errors: Floats, profile: Profile, within: bool) -> dict[str, float]:
-    """The latest errors against the log's, by name; and `within` these rows, against their own earlier ones too."""
+def grown_errors(errors: Floats, profile: Profile, within: bool) -> dict[str, float]:
+    """By name, how many times the latest errors exceed the log's, where that is over ERRING.
+
+    A new policy may now and then go where the model is poor. So `within` its rows, errors must have grown against
+    their own earlier ones too, and most of them over several settling times must exceed what nine in ten of those
+    stayed within. An excursion passes, and a fault stays.
+    """
     model, recent = profile.dynamics, min(RECENT, len(errors) // 2) if within else RECENT
-    if recent < FEWEST:
+    if recent < (np.clip(LASTING * profile.settling, FEWEST, RECENT) if within else FEWEST):
         return {}
-    ratios = _against_log(errors[-recent:], profile)
+    ratios, lasting = _against_log(errors[-recent:], profile), np.ones(errors.shape[1], bool)
     if within:
         ratios /= np.maximum(_against_log(errors[:-recent], profile), 1.0)
+        lasting = np.array([size_of(each[-recent:], 0.5) > size_of(each[:-recent]) for each in errors.T])
     names = [*(profile.names[place] for place in model.sensors), "the outcome"]
-    return dict(zip(names, ratios.tolist(), strict=True))
+    return {names[place]: float(ratios[place]) for place in np.flatnonzero(lasting & (ratios > ERRING))}
 
 
 def _against_log(errors: Floats, profile: Profile) -> Floats:

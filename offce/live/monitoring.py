@@ -14,7 +14,7 @@ from offce.fitting.reading import as_log, with_unknowns_of
 from offce.live.dynamics import BIAS, BIAS_IF_MOVED
 from offce.live.findings import Findings, Gain, Input
 from offce.live.following import followed_share
-from offce.live.inputs import error_growth, inputs_in
+from offce.live.inputs import grown_errors, inputs_in
 from offce.live.outcomes import gain_in, limits_in
 from offce.live.profile import Profile, fitted
 from offce.live.regression import rows_of
@@ -29,7 +29,6 @@ from offce.policies.policy import Policy
 
 DEPLOYED = 0.9  # a share of steps that follow the policy; it is enough to be nearer to 1 than to the log's own
 OUTSIDE = 0.1  # of the latest rows
-ERRING = 3.0  # times the model's error in the log
 UNTRIED = 100.0  # a bias so large that only a change within the new rows counts
 ABORTED = "The trial has aborted. The usual rule took over in {:,} steps, which the gain and the limits leave out."
 PROVEN = "The trial is complete, and has proven a gain. If you deploy the policy, watch any limit that is undecided."
@@ -84,9 +83,7 @@ def findings_of(profile: Profile, policy: Policy, log: Log, plan: Trial | None =
     stops += _losses(gain, profile, plan, exploring, int(ours.sum()))
     if (aborted := _rows_of(log, "aborted"))[-1]:
         stops.append(ABORTED.format(aborted.sum()))
-    refits = _changes(inputs, on_trial)
-    if not (refits or on_trial):
-        refits = grown_errors(errors, profile, deployed)
+    refits = changes_in(inputs, errors, profile, on_trial, deployed)
     unfollowed = log.episodes - log.terminated.sum()  # steps that gave no transition
     complete = _rows_of(log, "over").any() or (plan and (tried & ~aborted).sum() + unfollowed >= plan.rows)
     proven = complete and proving and gain and gain.claim == "gain"
@@ -145,8 +142,8 @@ def _losses(gain: Gain | None, profile: Profile, plan: Trial | None, exploring: 
     return []
 
 
-def _changes(inputs: list[Input], on_trial: bool) -> list[str]:
-    """A trial is meant to leave the log's range."""
+def changes_in(inputs: list[Input], errors: Floats, profile: Profile, on_trial: bool, deployed: bool) -> list[str]:
+    """Reasons to think that the system or a sensor has changed. A trial is meant to leave the log's range."""
     reasons = [
         f"From about step {each.since:,}, {each.name} seems to read {rounded(abs(each.shift))} too "
         f"{'high' if each.shift > 0 else 'low'}. Check its sensor; if that is right, the system has changed. "
@@ -160,14 +157,10 @@ def _changes(inputs: list[Input], on_trial: bool) -> list[str]:
             for each in inputs
             if each.outside > OUTSIDE
         ]
+    if not (reasons or on_trial):
+        before = "earlier in these rows" if deployed else "in the log"
+        reasons = [
+            f"Predictions of {name} are off by {ratio:.2g} times as much as {before}."
+            for name, ratio in grown_errors(errors, profile, deployed).items()
+        ]
     return reasons
-
-
-def grown_errors(errors: Floats, profile: Profile, deployed: bool) -> list[str]:
-    """Other actions than the log's may find the model wanting, so a deployment is also compared with its own start."""
-    before = "earlier in these rows" if deployed else "in the log"
-    return [
-        f"Predictions of {name} are off by {ratio:.2g} times as much as {before}."
-        for name, ratio in error_growth(errors, profile, deployed).items()
-        if ratio > ERRING
-    ]

@@ -1,6 +1,6 @@
 """Intervals that hold however often one looks, and how many rows they need.
 
-They are Robbins' (1970) normal mixture, used as an asymptotic confidence sequence (Waudby-Smith, Arbour, Sinha, Kennedy
+They are Robbins' (1970) one-sided normal mixture, used as an asymptotic confidence sequence (Waudby-Smith, Arbour, Sinha, Kennedy
 and Ramdas 2024). Steps depend on each other, so the variance is the long-run one, by overlapping batch means.
 """
 
@@ -10,7 +10,7 @@ import numpy as np
 
 from offce.common.types import Array, Floats
 
-ERROR = 0.05  # the chance that an interval ever misses, on either side
+ERROR = 0.05  # the chance that one given end of an interval is ever wrong, as for a fit's bound
 POWER_QUANTILE = 0.8416  # of the normal distribution, at 80%
 FEWEST_BATCHES = 8
 TIGHTEST = 25  # observations; the intervals are tightest at about ten times this
@@ -43,7 +43,7 @@ def long_run_variance(values: Floats, batch: int) -> float:
 def multiplier(count: Array) -> Array:
     """Standard errors in half of an interval."""
     ratio = count / TIGHTEST
-    return np.sqrt((1 + 1 / ratio) * np.log((1 + ratio) / ERROR**2))
+    return np.sqrt(2 * (1 + 1 / ratio) * np.log(1 + np.sqrt(1 + ratio) / (2 * ERROR)))
 
 
 def margin(sample: Sample) -> float:

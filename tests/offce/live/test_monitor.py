@@ -25,7 +25,8 @@ def test_the_long_run_variance_of_an_autoregression():
 def test_a_random_walk_seldom_ever_leaves_the_boundary():
     counts = np.arange(1, 5001)
     walks = np.random.default_rng(0).normal(size=(1000, 5000)).cumsum(axis=1)
-    assert 0.02 < (np.abs(walks) > multiplier(counts) * counts**0.5).any(axis=1).mean() <= 0.05
+    for side in (walks, -walks):
+        assert 0.02 < (side > multiplier(counts) * counts**0.5).any(axis=1).mean() <= 0.05
 
 
 def test_the_planned_count_gives_its_power():
@@ -144,6 +145,12 @@ def test_a_deployment_is_refitted_when_its_errors_grow_but_not_if_they_were_alwa
     )
     assert grown.status == "refit" and "the outcome" in grown.reasons[0] and "earlier" in grown.reasons[0]
     assert always.status == "go on"
+
+
+def test_a_burst_of_errors_that_passes_is_no_reason_to_refit(good):
+    run, noise = operate(good.policy.controller(), 600, seed=1), np.random.default_rng(0).normal(0, 5, 600)
+    burst = (run.index >= 500) & (run.index < 560)
+    assert offce.monitor(good, run.assign(bill=run.bill + noise * burst)).status == "go on"
 
 
 def test_a_shift_is_found_even_if_other_columns_do_not_follow_it_as_the_model_expects():
