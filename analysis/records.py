@@ -15,6 +15,7 @@ import yaml
 from filelock import FileLock, Timeout
 from pydantic import BaseModel, ValidationError
 
+from offce.common.categories import natural_order
 from offce.common.errors import InputError, refuse_newer
 from offce.common.files import csv_text, place_for_earlier, write_files, write_whole
 from offce.policies.loading import load_policy
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 FORMAT_VERSION = 1
+SHARDS = "shards"
 TABLES = "summary.csv", "runs.parquet", "curves.parquet"
 OWN_NAMES = "config.yaml", "runs", "policies", "figures", "report.html", *TABLES
 Number = float | None  # JSON has no NaN, so a figure that is not finite is stored as null
@@ -76,13 +78,14 @@ class Planned(RunSpec):
 
 
 class Experiment(BaseModel):
-    """How the report presents an experiment. `notes` are those of its log."""
+    """How the report presents an experiment. `notes` are those of its log; `quantity` is its true objective."""
 
     title: str
     about: str = ""
     metric: str = "true_objective"
     figures: list[str] = []
     notes: list[str] = []
+    quantity: str = ""
 
 
 class Sweep(BaseModel):
@@ -150,7 +153,7 @@ class Folder:
             return set()
         return {name.removesuffix(".json") for name in names if name.endswith(".json")}
 
-    def set_aside(self, run_ids: Iterable[str]) -> Path:
+    def set_aside(self, run_ids: set[str]) -> Path:
         """Move these runs to a new results folder inside this one, which is returned."""
         aside = place_for_earlier(self.path)
         try:
@@ -162,7 +165,41 @@ class Folder:
                     (self.path / name).rename(aside / name)
         except OSError as error:
             raise InputError(f"cannot write {aside}: {error.strerror}; put that right and try again") from None
+        for shard in self.shards():  # or they would be gathered again
+            if stale := set(run_ids) & shard.stored_ids():
+                shard.set_aside(stale)
         return aside
+
+    def shards(self) -> list["Folder"]:
+        """The results folders inside this one, of the parts of a sweep."""
+        paths = (path.parent for path in self.path.glob(f"{SHARDS}/*/provenance"))
+        return [Folder(path) for path in sorted(paths, key=lambda path: natural_order(path.name))]
+
+    def gather(self, others: Iterable["Folder"]) -> None:
+        """Copy in the commands and the runs that this folder lacks. A run that succeeded takes a failed one's place."""
+        known = {sweep.model_dump_json() for sweep in self.sweeps()}
+        for other in others:
+            lacking = []
+            for run_id in sorted(other.stored_ids()):
+                record, done = other._record(run_id), other.is_done(run_id)
+                if record and not self.is_done(run_id) and (done or (record.error and not self._record(run_id))):
+                    policy = (other.path / policy_path(run_id)).read_text("utf-8") if record.has_policy else None
+                    lacking.append(Finished.of(record, policy))
+            ours, theirs = self.code(), other.code()
+            if lacking and (changed := [name for name in theirs if ours.get(name, theirs[name]) != theirs[name]]):
+                raise InputError(
+                    f"{other.path} was made with other code for {changed[0]} than the runs that it would join; run "
+                    "it again with the same code, or move it away"
+                )
+            for sweep in other.sweeps():
+                if (text := sweep.model_dump_json()) not in known and (lacking or not known):
+                    self.write_sweep(sweep)
+                    known.add(text)
+            self.write_runs(lacking)
+
+    def code(self) -> dict[str, str]:
+        """The latest fingerprint of each of the user's modules."""
+        return {name: mark for sweep in self.sweeps() for name, mark in sweep.code.items()}
 
     def sweeps(self) -> list[Sweep]:
         """Those that are whole, oldest first."""
@@ -179,8 +216,12 @@ class Folder:
             return False
         return True
 
+    @property
+    def has_results(self) -> bool:
+        return bool(self._sweep_paths()) or any(self.path.glob("runs/*.json"))
+
     def require_results(self) -> None:
-        if not self._sweep_paths() and not any(self.path.glob("runs/*.json")):
+        if not self.has_results and not self.shards():
             raise InputError(f"{self.path} holds no results; pass the folder that a sweep printed, or its out=")
 
     def read(self) -> tuple[list[Sweep], list[Record], list[str]]:

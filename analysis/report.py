@@ -1,6 +1,5 @@
 """Everything that is made from the stored runs: tables, figures, and one self-contained page."""
 
-import re
 import shlex
 from typing import Any
 
@@ -8,11 +7,12 @@ import pandas as pd
 
 from analysis.figures import plots
 from analysis.pages import image, render
+from analysis.paper import file_name
 from analysis.records import Folder
 from analysis.results import Results, results_in
-from analysis.specs import setting, setting_keys
+from analysis.specs import kind_of, setting, setting_keys
 from analysis.statistics import paired_differences
-from analysis.summary import LABELS, plus_or_minus, readable, remarks, short_key, stop_meanings, summary
+from analysis.summary import LABELS, OF_ESTIMATORS, plus_or_minus, readable, remarks, short_key, stop_meanings, summary
 from analysis.tables import text_rows
 
 MAX_FAILURES = 20
@@ -37,7 +37,7 @@ def rebuild(folder: Folder) -> Results:
 def _section(results: Results, folder: Folder) -> dict[str, Any]:
     images = []
     for plot in plots(results):
-        name, png = re.sub(r"[^\w.-]", "_", plot.name)[:200], plot.render("png")
+        name, png = file_name(plot.name), plot.render("png")
         folder.write_figure(f"{name}.png", png)
         plot.figure.set_layout_engine("none")  # it is laid out now, which is half the work of drawing it
         folder.write_figure(f"{name}.pdf", plot.render("pdf"))
@@ -59,7 +59,7 @@ def _section(results: Results, folder: Folder) -> dict[str, Any]:
 def _paired(results: Results) -> list[list[str]] | None:
     """The first method against each other one, on the same logs."""
     runs = results.ok
-    if runs.algo.nunique() < 2 or not results.metric.startswith(("true_", "gain_", "value_")):
+    if runs.algo.nunique() < 2 or not (kind_of(results.metric) or results.metric in OF_ESTIMATORS[:1]):
         return None
     if len({key.split(".")[1] for key in results.swept if key.startswith("algo.")}) > 1:
         return None  # every setting of one method against every setting of another is too many rows to read

@@ -1,6 +1,7 @@
 """A results folder as DataFrames."""
 
 import json
+import os
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -11,7 +12,7 @@ import pandas as pd
 
 from analysis.calibration import with_realised_shares
 from analysis.records import Experiment, Folder, Record, RunSpec, Sweep, cell_of, policy_path
-from analysis.specs import setting, setting_keys
+from analysis.specs import SHARES, kind_of, telling_keys
 from offce.common.garbage import lasting_objects
 
 NAMES = ["run_id", "experiment", "algo"]
@@ -51,6 +52,16 @@ class Results:
         known = (name for name in (wanted, "true_objective") if name in self.runs and self.runs[name].notna().any())
         return next(known, "estimate")
 
+    @property
+    def judged_kind(self) -> str:
+        """The true quantity that the verdicts are about."""
+        return "judged" if "true_judged" in self.runs and self.runs.true_judged.notna().any() else "objective"
+
+    @property
+    def kind(self) -> str:
+        """The true quantity that the first experiment's table and figures show."""
+        return kind_of(self.metric) or (self.judged_kind if self.metric == "improved" else "objective")
+
     def only(self, experiment: str) -> "Results":
         runs, missing = (table[table.experiment == experiment] for table in (self.runs, self.missing))
         swept = [key for key in self.swept if runs[key].notna().any() or missing[key].notna().any()]
@@ -59,14 +70,17 @@ class Results:
         return replace(self, runs=runs, missing=missing, curves=curves, swept=swept, experiments=experiments)
 
 
-def load(path: str | Path) -> Results:
-    """Read every run in a sweep's folder."""
-    return results_in(Folder(path))
+def load(path: str | Path, *more: str | Path) -> Results:
+    """Read every run in one or more sweeps' folders, and in their shards. A run that several hold counts once."""
+    folders = [Folder(each) for each in (path, *more)]
+    for folder in folders:
+        folder.require_results()
+    return results_in(folders[0], *folders[0].shards(), *(each for own in folders[1:] for each in (own, *own.shards())))
 
 
 @lasting_objects()
-def results_in(folder: Folder) -> Results:
-    sweeps, stored, damaged = folder.read()
+def results_in(folder: Folder, *others: Folder) -> Results:
+    sweeps, stored, damaged, homes = _read([folder, *others])
     planned = [cell for sweep in sweeps[-1:] for cell in sweep.plan]
     # The latest plan gives the order, so that tables list methods and grid points as the experiment does.
     cells: dict[str, RunSpec] = {cell_of(next(iter(cell.run_ids.values()))): cell for cell in planned}
@@ -80,11 +94,12 @@ def results_in(folder: Folder) -> Results:
     points = _swept_columns(cells, declared)
 
     extra = list(dict.fromkeys(name for record in stored for name in record.figures if name not in FIGURES))
-    runs = pd.DataFrame(map(_row, records.values()), columns=[*TEXT_COLUMNS, "seed", "w", *FIGURES, *extra])
+    rows = (_row(record, homes[run_id]) for run_id, record in records.items())
+    runs = pd.DataFrame(rows, columns=[*TEXT_COLUMNS, "seed", "w", *FIGURES, *extra])
     runs = runs.astype(dict.fromkeys(TEXT_COLUMNS, "string") | dict.fromkeys(FIGURES + extra, float) | {"seed": int})
     runs = with_realised_shares(_with_shares(runs))
     runs["improved"] = runs.verdict.map({"improved": 1.0, "inconclusive": 0.0}).astype(float)
-    true_gain = runs.true_objective - runs.behaviour_objective
+    true_gain = judged_gains(runs)
     runs["bound_holds"] = (
         (runs.gain_lower_bound <= true_gain + 1e-12).astype(float).where((runs.gain_lower_bound + true_gain).notna())
     )
@@ -100,6 +115,28 @@ def results_in(folder: Folder) -> Results:
     return Results(folder.path, runs, curves, missing, list(points), figures, records, experiments, sweeps, damaged)
 
 
+def _read(folders: list[Folder]) -> tuple[list[Sweep], list[Record], list[str], dict[str, str]]:
+    """Also, for each run of another folder than the first, the way from there to its own."""
+    sweeps: dict[str, Sweep] = {}
+    records: dict[str, Record] = {}
+    damaged, homes = [], {}
+    for folder in (each for each in folders if each.has_results):
+        own_sweeps, own_records, own_damaged = folder.read()
+        way = "" if folder is folders[0] else os.path.relpath(folder.path, folders[0].path) + "/"
+        sweeps |= {sweep.model_dump_json() if len(folders) > 1 else str(id(sweep)): sweep for sweep in own_sweeps}
+        damaged += [way + name for name in own_damaged]
+        for record in own_records:
+            if record.run_id not in records or records[record.run_id].status != "ok":
+                records[record.run_id], homes[record.run_id] = record, way
+    return list(sweeps.values()), list(records.values()), damaged, homes
+
+
+def judged_gains(runs: pd.DataFrame) -> pd.Series:
+    """Each run's true gain in the quantity that its verdict is about."""
+    gains = runs.true_objective - runs.behaviour_objective
+    return (runs.true_judged - runs.behaviour_judged).fillna(gains) if "true_judged" in runs else gains
+
+
 def _swept_columns(cells: dict[str, RunSpec], declared: dict[str, list[str]]) -> pd.DataFrame:
     """A row for each cell: its grid keys, and any more that it takes to tell it from another sweep's in the folder."""
     by_experiment: dict[str, dict[str, RunSpec]] = defaultdict(dict)
@@ -107,17 +144,8 @@ def _swept_columns(cells: dict[str, RunSpec], declared: dict[str, list[str]]) ->
         by_experiment[spec.experiment][cell] = spec
     columns: dict[str, dict[str, Any]] = defaultdict(dict)
     for experiment, specs in by_experiment.items():
-        labels: dict[str, Any] = {cell: spec.algo for cell, spec in specs.items()}
-        grid = dict.fromkeys(declared[experiment])
-        for key in grid | dict.fromkeys(key for spec in specs.values() for key in setting_keys(spec)):
-            distinct = len(set(labels.values()))
-            if key not in grid and distinct == len(specs):
-                break
-            values = {cell: setting(spec, key) for cell, spec in specs.items()}
-            finer = {cell: (labels[cell], values[cell]) for cell in specs}
-            if (key in grid and set(values.values()) != {None}) or len(set(finer.values())) > distinct:
-                labels = finer
-                columns[key] |= {cell: value for cell, value in values.items() if value is not None}
+        for key, values in telling_keys(specs, declared[experiment]).items():
+            columns[key] |= values
     return pd.DataFrame({key: _one_type(values) for key, values in columns.items()}, index=list(cells))
 
 
@@ -131,15 +159,15 @@ def _with_points(table: pd.DataFrame, points: pd.DataFrame) -> pd.DataFrame:
     return pd.concat([table, points.loc[[cell_of(i) for i in table.run_id.tolist()]].reset_index(drop=True)], axis=1)
 
 
-def _row(record: Record) -> dict[str, Any]:
-    policy = policy_path(record.run_id) if record.has_policy else None
+def _row(record: Record, way: str) -> dict[str, Any]:
+    policy = way + policy_path(record.run_id) if record.has_policy else None
     return {**record.figures, **vars(record), "policy": policy, "reasons": " ".join(record.reasons) or None}
 
 
 def _with_shares(runs: pd.DataFrame) -> pd.DataFrame:
-    """The share of the possible gain over the behaviour policy, in the objective and in the mean value."""
-    for name, kind in (("gain_share", "objective"), ("value_share", "value")):
-        if f"best_{kind}" in runs:
+    """The share of the possible gain over the behaviour policy, in each true quantity."""
+    for kind, name in SHARES.items():
+        if f"best_{kind}" in runs and name not in runs:
             behaviour = runs[f"behaviour_{kind}"]
             possible = runs[f"best_{kind}"] - behaviour
             runs[name] = (runs[f"true_{kind}"] - behaviour) / possible.where(possible > NO_GAIN * behaviour.abs())

@@ -14,6 +14,7 @@ from offce.common.types import Floats
 
 CONFIDENCE = 0.95
 RESAMPLES = 2000
+POOLED = "a group has several runs for one seed, which are pooled; pass the swept columns as by="
 
 
 def half_width(std: Any, count: Any) -> Any:
@@ -45,11 +46,9 @@ def summarize(
     statistic: Literal["mean", "iqm"] = "mean",
 ) -> pd.DataFrame:
     """A row for each group: n, the statistic, and its 95% interval (Student's for the mean, else the bootstrap's)."""
-    keys = _keys(runs, metric, by)
+    keys = checked_keys(runs, metric, by)
     if "seed" in runs and runs.duplicated(["seed", *keys]).any():
-        warnings.warn(
-            "a group has several runs for one seed, which are pooled; pass the swept columns as by=", stacklevel=2
-        )
+        warnings.warn(POOLED, stacklevel=2)
     groups = runs.groupby(keys, dropna=False, sort=False)[metric]
     table = groups.count().to_frame("n")
     if statistic == "mean":
@@ -66,26 +65,38 @@ def paired_differences(
     runs: pd.DataFrame, algo: str, against: str, metric: str = "true_objective", by: str | Sequence[str] = ()
 ) -> pd.DataFrame:
     """The mean of `algo` minus `against`, seed by seed, with Student's interval. `wins` counts a tie as half."""
-    keys, pairs = _keys(runs, metric, by), _pairs(runs, algo, against, metric, by)
+    keys, pairs = checked_keys(runs, metric, by), _pairs(runs, algo, against, metric, by)
     pairs["wins"] = (np.sign(pairs.difference) + 1) / 2
     table = summarize(pairs, "difference", ["algo", "against", *keys])
     wins = pairs.groupby(["algo", "against", *keys], dropna=False, sort=False).wins.mean()
     return table.rename(columns={"mean": "difference"}).assign(wins=wins.to_numpy())
 
 
-def probability_of_improvement(runs: pd.DataFrame, algo: str, against: str, metric: str = "true_objective") -> float:
-    """The chance that a run of `algo` beats an independent run of `against`. A tie counts as half."""
-    _keys(runs, metric, "algo")
-    ours, theirs = (_known(_runs_of(runs, name)[metric]) for name in (algo, against))
-    if not (ours.size and theirs.size):
-        return np.nan
-    return float(scipy.stats.mannwhitneyu(ours, theirs, method="asymptotic").statistic / (ours.size * theirs.size))
+def probability_of_improvement(
+    runs: pd.DataFrame, algo: str, against: str, metric: str = "true_objective", by: str | Sequence[str] = ()
+) -> float:
+    """The chance that a run of `algo` beats an independent run of `against`. A tie counts as half.
+
+    With `by`, runs meet only those of the same task, and the tasks count equally, as in rliable.
+    """
+    keys, sides = checked_keys(runs, metric, by), [_runs_of(runs, name) for name in (algo, against)]
+    if "seed" in runs and any(side.duplicated(["seed", *keys]).any() for side in sides):
+        warnings.warn(POOLED, stacklevel=2)
+    both, chances = pd.concat(sides), []
+    for _, task in both.groupby(keys, dropna=False) if keys else [(None, both)]:
+        ours, theirs = (_known(task[metric][task.algo == name]) for name in (algo, against))
+        if not (ours.size and theirs.size):
+            return np.nan
+        chances.append(
+            scipy.stats.mannwhitneyu(ours, theirs, method="asymptotic").statistic / (ours.size * theirs.size)
+        )
+    return float(np.mean(chances))
 
 
 def _pairs(runs: pd.DataFrame, algo: str, against: str, metric: str, by: str | Sequence[str]) -> pd.DataFrame:
     ours, theirs = _runs_of(runs, algo), _runs_of(runs, against)
     # A key of one algorithm's own is empty for the other, whose run then pairs with each of its values.
-    keys = _keys(runs, metric, by)
+    keys = checked_keys(runs, metric, by)
     shared = [key for key in keys if ours[key].notna().any() == theirs[key].notna().any()]
     sides = []
     for side in (ours, theirs):
@@ -103,7 +114,7 @@ def _runs_of(runs: pd.DataFrame, algo: str) -> pd.DataFrame:
     return runs[runs.algo == algo]
 
 
-def _keys(runs: pd.DataFrame, metric: str, by: str | Sequence[str]) -> list[str]:
+def checked_keys(runs: pd.DataFrame, metric: str, by: str | Sequence[str]) -> list[str]:
     keys = [by] if isinstance(by, str) else list(by)
     for name in [metric, *keys]:
         if name not in runs:

@@ -10,7 +10,7 @@ import pandas as pd
 from analysis.calibration import calibration_lines
 from analysis.records import Planned
 from analysis.results import Results
-from analysis.specs import BY_VALUE, setting
+from analysis.specs import SHARES, setting
 from analysis.statistics import half_width
 from analysis.tables import cell_text
 
@@ -21,9 +21,18 @@ LABELS = {
     "realised_share": "share won by the decision",
     "true_value": "true value",
     "value_share": "share of possible gain in value",
+    "true_judged": "true objective in the logged states",
+    "judged_share": "share of possible gain",
+    "true_return": "true return",
+    "normalised_score": "normalised score",
+    "rank_correlation": "rank correlation",
+    "regret": "regret",
+    "estimation_error": "estimation error",
+    "interval_coverage": "intervals that hold",
     "optimum_distance": "distance to the optimum",
     "optimum_gap": "share of J_b's gain missed",
     "estimate": "own estimate",
+    "held_out_estimate": "held-out estimate of the gain",
     "improved": "share judged improved",
     "evaluations": "evaluations",
     "simulator_calls": "simulator calls",
@@ -32,7 +41,16 @@ LABELS = {
     "coverage": "share of states visited",
     "effective_samples": "effective sample size",
 }
+QUANTITIES = {
+    "value": "The true value is the mean of V over all states.",
+    "judged": "The true objective in the logged states is the mean of L(V) over the states of each run's log.",
+    "return": "The true return is the mean undiscounted total of an episode.",
+}
+OF_ESTIMATORS = ["rank_correlation", "regret", "estimation_error", "interval_coverage"]
+UNSHOWN = "Verdicts are about the {}, which is another quantity; report.metric={} shows them beside it."
 STOP_REASONS = {
+    "finished": "it ran to its end",
+    "held_out": "more search did no better on held-out rows",
     "budget": "it used all its evaluations",
     "converged": "it stopped moving",
     "policy_iteration": "policy iteration took the search's place, as it does for a table or radial basis functions",
@@ -76,18 +94,19 @@ def readable(results: Results) -> pd.DataFrame:
     shown = _points(table, results.swept)
     planned = table.runs + table.failed + table.missing
     shown["runs"] = [f"{n}" if n == of else f"{n} of {of}" for n, of in zip(table.runs, planned, strict=True)]
-    by_value = results.metric in BY_VALUE
-    scores = ["true_value", "value_share", "true_objective"] if by_value else ["true_objective", "gain_share"]
+    scores = [f"true_{results.kind}", SHARES[results.kind]]
     if results.metric == "realised_share":
         scores = ["true_objective"]
+    elif results.metric in OF_ESTIMATORS:
+        scores = OF_ESTIMATORS
     for name in dict.fromkeys([*scores, results.metric, "estimate"]):
         if name != "improved" and name in table and table[name].notna().any():
             shown[LABELS[name]] = list(map(plus_or_minus, table[name], table[f"{name}_high"] - table[name]))
     if results.metric == "estimate" and "behaviour_estimate" in table and table.behaviour_estimate.nunique() > 1:
         shown["the behaviour's"] = table.behaviour_estimate.map(cell_text)
-    if table.improved.notna().any():
+    if table.improved.notna().any() and results.kind == results.judged_kind:
         shown["verdict improved"] = [f"{share:.0%}" if pd.notna(share) else None for share in table.improved]
-        if results.metric == "improved":
+        if table.bound_holds.notna().any():
             shown["bound holds"] = [f"{share:.0%}" if pd.notna(share) else None for share in table.bound_holds]
         if results.metric in ("improved", "estimate"):
             shown["gain at least"] = table.gain_lower_bound.map(lambda bound: float(f"{bound:.3g}"))
@@ -100,18 +119,32 @@ def readable(results: Results) -> pd.DataFrame:
 def remarks(results: Results) -> list[str]:
     """What a reader of one experiment's table also needs to know."""
     runs, lines = results.ok, []
-    kind = "value" if results.metric in BY_VALUE else "objective"
+    kind, stated = results.kind, next(iter(results.experiments.values())).quantity
+    if results.metric in OF_ESTIMATORS:
+        return _lacking(results)
+    if quantity := QUANTITIES.get(kind, stated and f"The true objective is {stated}."):
+        lines.append(quantity)
+    if runs.improved.notna().any() and kind != results.judged_kind:
+        lines.append(UNSHOWN.format(LABELS[judged := f"true_{results.judged_kind}"], judged))
     best = "the optimal policy" if kind == "value" else "the best known of its kind"
     marks = {"the behaviour policy": f"behaviour_{kind}", best: f"best_{kind}"}
     known = {who: runs[name].dropna() for who, name in marks.items() if name in runs and runs[name].notna().any()}
     if known and all(values.round(9).nunique() == 1 for values in known.values()):
-        lines.append(f"True {kind} of " + "; of ".join(f"{w}: {cell_text(v.iloc[0])}" for w, v in known.items()) + ".")
+        lines.append(
+            f"{LABELS[f'true_{kind}'].capitalize()} of "
+            + "; of ".join(f"{w}: {cell_text(v.iloc[0])}" for w, v in known.items())
+            + "."
+        )
     elif not known and "behaviour_estimate" in runs and runs.behaviour_estimate.nunique() == 1:
         lines.append(f"Estimate for the logged behaviour: {cell_text(runs.behaviour_estimate.mean())}.")
     for (algo, note), count in runs.groupby(["algo", "note"], sort=False).size().items():
         lines.append(f"{count} of the runs of {algo}: {note}")
     lines += [*calibration_lines(runs), *_many_logs(results), *_unproven(results), *_edited_logs(results)]
-    failed, missing = len(results.runs) - len(runs), len(results.missing)
+    return lines + _lacking(results)
+
+
+def _lacking(results: Results) -> list[str]:
+    failed, missing, lines = len(results.runs) - len(results.ok), len(results.missing), []
     if failed or missing:
         latest = {run_id for cell in _latest_plan(results) for run_id in cell.run_ids.values()}
         earlier = len(set(results.runs.run_id[results.runs.status != "ok"]) - latest)
@@ -174,13 +207,13 @@ def stop_meanings(results: Results, only_returned: bool = False) -> list[str]:
 
 
 def plus_or_minus(mean: float, half: float) -> str:
-    """Rounded to the two leading figures of the interval's half width."""
+    """Rounded to the two leading figures of the interval's half width, but never beyond whole numbers."""
     if not (math.isfinite(mean) and math.isfinite(half)):
         return cell_text(mean)
     if max(abs(mean), half) >= 1e6 or max(abs(mean), half) < 1e-3:
         return f"{mean:.3g} ± {half:.2g}"
-    digits = 1 - math.floor(math.log10(max(half, abs(mean) * 1e-3)))
-    return f"{round(mean, digits) + 0.0:.{max(digits, 0)}f} ± {round(half, digits):.{max(digits, 0)}f}"
+    digits = max(1 - math.floor(math.log10(max(half, abs(mean) * 1e-3))), 0)
+    return f"{round(mean, digits) + 0.0:.{digits}f} ± {half:.{digits}f}"
 
 
 def short_key(key: str) -> str:

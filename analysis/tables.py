@@ -34,8 +34,16 @@ def to_markdown(table: pd.DataFrame) -> str:
 
 def to_latex(table: pd.DataFrame) -> str:
     """A tabular for the booktabs package."""
-    escapes = str.maketrans(LATEX)
-    header, *rows = (" & ".join(cell.translate(escapes) for cell in row) + r" \\" for row in text_rows(table))
-    columns = "".join("r" if dtype.kind in "iuf" else "l" for dtype in table.dtypes)
-    lines = [rf"\begin{{tabular}}{{{columns}}}", r"\toprule", header, r"\midrule", *rows, r"\bottomrule"]
+    header, *rows = ([*map(latex_text, row)] for row in text_rows(table))
+    return tabular(header, rows, "".join("r" if dtype.kind in "iuf" else "l" for dtype in table.dtypes))
+
+
+def latex_text(text: str) -> str:
+    return text.translate(str.maketrans(LATEX))
+
+
+def tabular(header: list[str], rows: list[list[str]], alignment: str) -> str:
+    """Of cells that are LaTeX already."""
+    first, *others = (" & ".join(row) + r" \\" for row in [header, *rows])
+    lines = [rf"\begin{{tabular}}{{{alignment}}}", r"\toprule", first, r"\midrule", *others, r"\bottomrule"]
     return "\n".join([*lines, r"\end{tabular}", ""])

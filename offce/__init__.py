@@ -8,6 +8,7 @@ from offce.common.version import VERSION
 if TYPE_CHECKING:
     from offce.common.errors import InputError
     from offce.estimate.systems.predict import lstd
+    from offce.fitting.compare import compare
     from offce.fitting.evaluate import evaluate
     from offce.fitting.fit import fit
     from offce.live.monitoring import monitor
@@ -16,17 +17,20 @@ if TYPE_CHECKING:
     from offce.logs.log import Log
     from offce.logs.read import read_log
     from offce.policies.loading import load_policy
+    from offce.policies.user_function import make_policy
     from offce.search.maximize import maximize
 
 __version__ = VERSION
 __all__ = [
     "InputError",
     "Log",
+    "compare",
     "evaluate",
     "fit",
     "load_policy",
     "load_trial",
     "lstd",
+    "make_policy",
     "maximize",
     "monitor",
     "plan_trial",
@@ -37,6 +41,8 @@ __all__ = [
 _MODULES = {
     "InputError": "common.errors",
     "Log": "logs.log",
+    "compare": "fitting.compare",
+    "make_policy": "policies.user_function",
     "evaluate": "fitting.evaluate",
     "fit": "fitting.fit",
     "load_policy": "policies.loading",

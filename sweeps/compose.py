@@ -26,7 +26,7 @@ Config = dict[str, Any]
 class Composed:
     """`config` has its interpolations still in place. `overridden` are the keys that the command line set.
 
-    Every point of `grid` is reported; of `tuned`, only the best.
+    Every point of `grid` is reported; of `tuned` and its `ranges`, only the best.
     """
 
     experiment: str
@@ -34,6 +34,7 @@ class Composed:
     grid: Grid
     tuned: Grid
     overridden: list[str]
+    ranges: Grid
 
 
 def compose_all(arguments: Sequence[str], multirun: bool, config_dir: Path | None) -> list[Composed]:
@@ -107,8 +108,8 @@ def _compose(
     # One value given on the command line replaces the experiment's axis of that name.
     axes = {key: axis for key, axis in _axes(config.get("grid") or {}, "grid").items() if key not in given.keys}
     axes |= given.grid
-    tuned = _tuned_axes(config.get("tune"), [*given.keys, *axes])
-    return [Composed(experiment, config | {"grid": axes}, axes, tuned, given.keys)]
+    tuned, ranges = (_tuned_axes(config.get("tune"), part, [*given.keys, *axes]) for part in ("grid", "ranges"))
+    return [Composed(experiment, config | {"grid": axes}, axes, tuned, given.keys, ranges)]
 
 
 def _config(pick: dict[str, str], given: Overrides, folders: list[Path]) -> tuple[Config, Config]:
@@ -147,12 +148,12 @@ def _sweeper_params(experiment: str, hydra: Config) -> Config:
     return params
 
 
-def _tuned_axes(tune: Any, fixed: list[str]) -> Grid:
+def _tuned_axes(tune: Any, part: str, fixed: list[str]) -> Grid:
     """A key that is given a value, or is swept, is not tuned."""
-    axes = _axes(tune.get("grid") or {}, "tune.grid") if isinstance(tune, dict) else {}
+    axes = _axes(tune.get(part) or {}, f"tune.{part}") if isinstance(tune, dict) else {}
     for key in axes:
         if not key.startswith("algo.") or key.count(".") < 2:
-            raise InputError(f"tune.grid has {key}, but only a method's own keys can be tuned; write algo.NAME.KEY")
+            raise InputError(f"tune.{part} has {key}, but only a method's own keys can be tuned; write algo.NAME.KEY")
     return {key: axis for key, axis in axes.items() if key not in fixed}
 
 

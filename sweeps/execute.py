@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from analysis.records import Finished
+from offce.common.errors import InputError
 from offce.common.garbage import lasting_objects
 from offce.logs.log import Log
 from sweeps import tasks
@@ -35,7 +36,21 @@ def execute(groups: Sequence[Sequence[Run]], file_log: FileLog, keep: Keep, say:
             del log
     elif groups:
         with ray_session(settings):
+            _check_needs(groups, settings, say)
             _FanOut(groups, file_log, keep).run(say)
+
+
+def _check_needs(groups: Sequence[Sequence[Run]], settings: RaySettings, say: Say) -> None:
+    """Ray would wait for ever for what no node has. A cluster may yet gain such a node."""
+    import ray
+
+    nodes = [node["Resources"] for node in ray.nodes() if node["Alive"]]
+    for algo, cpus, gpus in {(run.spec.algo, run.cpus, run.gpus) for runs in groups for run in runs}:
+        if (cpus, gpus) != (1, 0) and not any(n.get("CPU", 0) >= cpus and n.get("GPU", 0) >= gpus for n in nodes):
+            lack = f"{algo} needs {cpus} CPUs and {gpus:g} GPUs for a run, which no node has"
+            if settings.mode == "local":
+                raise InputError(f"{lack}; lower resources.{algo}")
+            say(f"{lack}, so its runs wait for one.")
 
 
 class _FanOut:
@@ -60,11 +75,15 @@ class _FanOut:
                 if before and not cpus:
                     say(NO_CPUS)
             while len(in_flight) < max(MIN_IN_FLIGHT, TASKS_PER_CPU * cpus) and (batch := self._batches.take()):
-                in_flight[self._do_batch.remote(batch.parts, self._log_of(batch))] = batch
+                in_flight[self._task_for(batch).remote(batch.parts, self._log_of(batch))] = batch
             if not in_flight:
                 return
             for reference in ray.wait(list(in_flight), timeout=POLL_SECONDS)[0]:
                 self._collect(reference, in_flight.pop(reference))
+
+    def _task_for(self, batch: Batch) -> Any:
+        cpus, gpus = max(run.cpus for run in batch.runs), max(run.gpus for run in batch.runs)
+        return self._do_batch if (cpus, gpus) == (1, 0) else self._do_batch.options(num_cpus=cpus, num_gpus=gpus)
 
     def _log_of(self, batch: Batch) -> Any:
         import ray

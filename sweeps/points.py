@@ -18,7 +18,20 @@ from sweeps.overrides import Grid
 from sweeps.settings import Settings
 
 REFERENCE = re.compile(r"\$\{(\w[\w.]*)\}")
-NOT_SWEPT = ("out", "ray", "grid", "tune", "include", "report", "dry_run", "keep_stale", "time_limit", "measure_memory")
+NOT_SWEPT = (
+    "out",
+    "ray",
+    "grid",
+    "tune",
+    "include",
+    "report",
+    "dry_run",
+    "keep_stale",
+    "time_limit",
+    "measure_memory",
+    "shard",
+    "resources",
+)
 
 
 @dataclass(frozen=True)
@@ -35,7 +48,7 @@ class Point:
     @property
     def touched(self) -> list[str]:
         """The algorithms that an override or a grid names. They are checked even if they are not run."""
-        keys = [*self.composed.overridden, *self.composed.grid, *self.composed.tuned]
+        keys = [*self.composed.overridden, *self.composed.grid, *self.composed.tuned, *self.composed.ranges]
         return [key.split(".")[1] for key in keys if key.startswith("algo.")]
 
     def with_values(self, values: dict[str, Any]) -> "Point":

@@ -122,10 +122,18 @@ def _start_local(workers: int | None, home: Path) -> None:
         _without_agent() if f"{sys.platform} {ray.__version__}".startswith(NO_AGENT_TRIED_ON) else nullcontext(),
     ):
         try:
-            ray.init(address="local", num_cpus=workers, include_dashboard=False, **OPTIONS)
+            ray.init(address="local", num_cpus=workers or allowed_cores(), include_dashboard=False, **OPTIONS)
         except Exception as error:  # a node that fails to start raises a plain one
             cause = " ".join(str(error).split())[:200]
             raise InputError(f"cannot start Ray ({cause}); put that right, or add ray=off") from None
+
+
+def allowed_cores() -> int:
+    """Within taskset's mask, a container's quota, and what SLURM gave the job. Ray by itself sees only the quota."""
+    from joblib import cpu_count
+
+    given = os.environ.get("SLURM_CPUS_PER_TASK") or os.environ.get("SLURM_CPUS_ON_NODE", "")
+    return min(cpu_count(), int(given)) if given.isdecimal() and int(given) else cpu_count()
 
 
 def _without_agent() -> AbstractContextManager[Any]:

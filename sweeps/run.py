@@ -29,6 +29,9 @@ common keys:
   problem.gamma=G         any key that --cfg shows can be set like this
   grid.KEY=[A,B]          run every listed value of a key
   tune.grid.KEY=[A,B]     report only a method's best value, found on other seeds
+  tune.ranges.KEY=[A,B]   likewise by Optuna, with tune.trials=N, tune.sampler=random, tune.by=held_out
+  shard=3/20              do a part of the runs; python -m analysis DIR merges the parts
+  resources.NAME.cpus=2   or gpus=1, for each run of a method on Ray
   ray=local|off|cluster   with ray.workers=N or ray.address=HOST:PORT
   time_limit=SECONDS      for each run
 

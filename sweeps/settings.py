@@ -1,11 +1,12 @@
 """The top-level config keys, checked. conf/config.yaml gives their defaults and says what they mean."""
 
+import re
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
 from offce.common.errors import InputError, suggest
-from offce.common.types import Count, Natural, Positive
+from offce.common.types import Count, Natural, NonNegative, Positive
 from offce.logs.options import ReadOptions
 from sweeps.targets import describe
 
@@ -53,6 +54,15 @@ class Seeds(_Section):
 
 class TuneSettings(Seeds):
     grid: dict[str, Any]
+    ranges: dict[str, Any] = {}
+    trials: Count = 20
+    sampler: Literal["tpe", "random"] = "tpe"
+    by: Literal["true_score", "held_out"] | None = None
+
+
+class Resources(_Section):
+    cpus: Count = 1
+    gpus: NonNegative = 0.0
 
 
 class ReportSettings(_Section):
@@ -70,6 +80,7 @@ class ReportSettings(_Section):
             "headlines",
             "costs",
             "convergence",
+            "aggregates",
         ]
     ]
     metric: Literal[
@@ -78,6 +89,13 @@ class ReportSettings(_Section):
         "gain_share",
         "realised_share",
         "value_share",
+        "true_judged",
+        "judged_share",
+        "true_return",
+        "normalised_score",
+        "rank_correlation",
+        "regret",
+        "estimation_error",
         "estimate",
         "improved",
         "peak_memory_mb",
@@ -93,6 +111,8 @@ class Settings(Seeds):
     log: LogSettings
     grid: dict[str, Any]
     tune: TuneSettings
+    shard: Text | None = None
+    resources: dict[str, Resources] = {}
     time_limit: Annotated[Positive, Field(le=1e8)] | None
     measure_memory: bool
     dry_run: bool
@@ -102,6 +122,16 @@ class Settings(Seeds):
     ray: RaySettings
     problem: dict[str, Any] | None = None
     algo: dict[str, Any]
+
+    @property
+    def part(self) -> tuple[int, int] | None:
+        """The shard's number, from 1, and how many there are."""
+        if self.shard is None:
+            return None
+        given = re.fullmatch(r"(\d{1,9})/(\d{1,9})", self.shard)
+        if not (given and 1 <= int(given[1]) <= int(given[2])):
+            raise InputError(f"shard={self.shard} is no part of a sweep; write one from 1/20 to 20/20, or the like")
+        return int(given[1]), int(given[2])
 
     @classmethod
     def checked(cls, config: dict[str, Any]) -> Self:
@@ -116,7 +146,7 @@ class Settings(Seeds):
             if fault["type"] != "extra_forbidden":
                 raise InputError(describe(error, where)) from None
             section: Any = cls.model_fields[parents[0]].annotation if parents else cls
-            fix = suggest(key, section.model_fields)
+            fix = suggest(key, (Resources if parents[:1] == ["resources"] else section).model_fields)
             inside = f"; or write problem.{key} or log.{key}" * (not parents and not fix.endswith("?"))
             raise InputError(f"unknown key {where}; {fix}{inside}") from None
         ray = settings.ray
@@ -124,4 +154,8 @@ class Settings(Seeds):
             raise InputError("ray.address is for a cluster; add ray=cluster")
         if ray.workers and ray.mode != "local":
             raise InputError(f"ray.workers is for ray=local, not ray={ray.mode}; remove it")
+        if settings.part and not settings.out:
+            raise InputError("the shards of a sweep must share a folder; add out=DIR")
+        for name in settings.resources.keys() - settings.algo.keys():
+            raise InputError(f"resources.{name} names no method; {suggest(name, settings.algo)}")
         return settings

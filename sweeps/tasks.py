@@ -3,7 +3,10 @@
 import gc
 import os
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from functools import cache
+from unittest.mock import patch
 
 from threadpoolctl import threadpool_limits
 
@@ -28,11 +31,18 @@ def do_batch(parts: list[list[Run]], shared: Log | Fault | None) -> list[tuple[F
     for runs in parts:
         log = simulated_log(runs[0]) if shared is None else shared
         for run in runs:
-            finished = perform(run, log, expendable=True)
+            with _threads(run.cpus) if run.cpus > 1 else nullcontext():
+                finished = perform(run, log, expendable=True)
             done.append((finished, (now := time.monotonic()) - last))
             if (last := now) > began + LONGEST_BATCH:
                 return done
     return done
+
+
+@contextmanager
+def _threads(count: int) -> Iterator[None]:
+    with threadpool_limits(count), patch.dict(os.environ, OMP_NUM_THREADS=str(count)):
+        yield
 
 
 @cache

@@ -11,7 +11,7 @@ def unheeded(plan: Plan) -> Iterator[str]:
     run = {cell.algo: cell.settings["algo"] for cell in cells}
     followed = repr([composed.config["algo"].get(name) for composed in plan.sources for name in run])
     for key in typed:
-        plain = key.removeprefix("tune.").removeprefix("grid.")
+        plain = key.removeprefix("tune.").removeprefix("grid.").removeprefix("ranges.")
         root, name, rest = [*plain.split(".", 2), "", ""][:3]
         if plain != key and plain in typed:
             yield f"{key} has no effect, since {plain} is given too."

@@ -19,7 +19,8 @@ def names_in(node: Any) -> set[str]:
     if isinstance(node, dict):
         found = {name for child in node.values() for name in names_in(child)} | {node.get("_target_", OURS[0])}
         return {name for name in found if re.split("[.:]", name)[0] not in OURS}
-    return {node} if isinstance(node, str) and FUNCTION.fullmatch(node) else set()
+    parts = re.split("[+@]", node) if isinstance(node, str) else []  # as a mixture of behaviour policies is written
+    return {part for part in parts if FUNCTION.fullmatch(part)}
 
 
 def fingerprints(names: Iterable[str]) -> dict[str, str]:

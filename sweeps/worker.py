@@ -12,22 +12,25 @@ import numpy as np
 
 import offce
 from analysis.records import Finished, Record, RunSpec
+from offce.baselines.estimators import Estimator
 from offce.baselines.simulated import Simulator, SimulatorLearner
 from offce.common.errors import InputError
 from offce.fitting.finding import Fit
 from offce.fitting.inputs import SEARCH_STREAM, VERDICT_STREAM
-from offce.fitting.learners import learner_verdict
+from offce.fitting.learners import about_headline, learner_verdict
 from offce.fitting.result import CONFIDENCE, Verdict
 from offce.learn import Learner, Outcome
+from offce.learn.base import learnt
 from offce.logs.job import with_job
 from offce.logs.log import Log
 from offce.policies.policy import policy_json, storable
 from offce.problems.base import Benchmark, Problem, Simulated, Truth
 from offce.task import Task
+from sweeps.ope_study import figures_of_estimator
 from sweeps.targets import build
 from sweeps.time_limit import OutOfTime, time_limit
 
-LEARNERS = (Learner, SimulatorLearner)
+LEARNERS = (Learner, SimulatorLearner, Estimator)
 LOG_STREAM = 0
 MEMORY_EVERY = 10
 NOT_FINITE = {
@@ -43,6 +46,8 @@ class Run:
     seed: int
     problem: str  # the spec's own, as canonical text
     time_limit: float | None = None
+    cpus: int = 1
+    gpus: float = 0.0
 
     @property
     def on_file(self) -> bool:
@@ -103,7 +108,12 @@ def problem_of(node: str) -> Problem:
 def _perform(run: Run, log: Log) -> Finished:
     problem = problem_of(run.problem)
     task = problem.task_for(log)
-    outcome, simulator_calls = _learn(run, problem, task, log)
+    method = build(run.spec.settings["algo"])
+    if isinstance(method, Estimator):
+        rng = np.random.default_rng([run.seed, SEARCH_STREAM])
+        scores, profiles = figures_of_estimator(method, problem, task, log, rng)
+        return Finished.of(_record(run, status="ok", stop_reason="finished", figures=scores, profiles=profiles), None)
+    outcome, simulator_calls = _learn(run, method, problem, task, log)
     answer = outcome.curve[-1]
     figures = outcome.diagnostics | {
         "estimate": answer.estimate,
@@ -114,11 +124,12 @@ def _perform(run: Run, log: Log) -> Finished:
     curve = {name: [getattr(point, name) for point in outcome.curve] for name in ("evaluations", "seconds", "estimate")}
     profiles = {}
     if isinstance(problem, Simulated):
-        truths, behaviour = _truths(problem, outcome), problem.behaviour_truth
+        truths, behaviour = _truths(problem, outcome, log), problem.behaviour_on(log)
         curve |= {"true_objective": [t.objective for t in truths], "true_value": [t.value for t in truths]}
         curve |= {name: [t.more[name] for t in truths] for name in truths[-1].more}
         figures |= {"true_objective": truths[-1].objective, "true_value": truths[-1].value} | truths[-1].more
         figures |= {"behaviour_objective": behaviour.objective, "behaviour_value": behaviour.value}
+        figures |= {name.replace("true_", "behaviour_", 1): x for name, x in behaviour.more.items() if "true_" in name}
         figures["best_objective"] = problem.best_objective
         for number, mean in enumerate(problem.true_means(answer.policy, log), 1):
             figures[f"limit_{number}_true"] = mean
@@ -130,9 +141,13 @@ def _perform(run: Run, log: Log) -> Finished:
     judged: dict[str, Any] = {}
     if run.spec.settings.get("verdict"):
         rng = np.random.default_rng([run.seed, VERDICT_STREAM])
-        # Bonferroni's rule: the risk of a false verdict is shared among the logs that were tried.
-        confidence = 1 - (1 - CONFIDENCE) / tried if (tried := run.spec.settings.get("logs_tried")) else CONFIDENCE
-        verdict = learner_verdict(task, log, build(run.spec.settings["algo"]), outcome, rng, confidence)
+        # Bonferroni's rule: the risk of a false verdict is shared among the logs and settings that were tried.
+        tried = run.spec.settings.get("logs_tried", 1) * run.spec.settings.get("settings_tried", 1)
+        confidence = 1 - (1 - CONFIDENCE) / tried if tried > 1 else CONFIDENCE
+        networks = isinstance(problem, Simulated) and problem.judged_by_networks
+        verdict = learner_verdict(task, log, build(run.spec.settings["algo"]), outcome, rng, confidence, networks)
+        if isinstance(problem, Simulated) and problem.judged_by_headline:
+            verdict = about_headline(verdict)
         judged = {"verdict": verdict.verdict, "reasons": verdict.reasons}
         figures |= _figures_of(verdict)
     if run.spec.settings.get("measure_memory") and run.seed % MEMORY_EVERY == 0:
@@ -151,6 +166,7 @@ def _figures_of(verdict: Verdict) -> dict[str, float]:
     figures = {
         "gain_lower_bound": verdict.gain_lower_bound,
         "held_out_gain": verdict.estimate - verdict.behaviour_estimate if verdict.bounded else math.nan,
+        "held_out_estimate": verdict.estimate - verdict.behaviour_estimate,
         "deployed": float(verdict.decision == "deploy"),
         "kept": float(verdict.decision == "keep"),
     }
@@ -161,26 +177,26 @@ def _figures_of(verdict: Verdict) -> dict[str, float]:
     return figures
 
 
-def _truths(problem: Simulated, outcome: Outcome) -> list[Truth]:
+def _truths(problem: Simulated, outcome: Outcome, log: Log) -> list[Truth]:
     """A true score can take many rollouts. A search often starts at the behaviour policy, and often stands still."""
     known: dict[Any, Truth] = {}
     if isinstance(problem, Benchmark):
-        known[id(problem.task.policy_class), problem.task.behaviour.tobytes(), None] = problem.behaviour_truth
+        known[id(problem.task.policy_class), problem.task.behaviour.tobytes(), None] = problem.behaviour_on(log)
     policies = [point.policy for point in outcome.curve]
     keys = [(id(policy.policy_class), policy.w.tobytes(), policy.lags and id(policy.lags)) for policy in policies]
     for key, policy in zip(keys, policies, strict=True):
         if key not in known:
-            known[key] = problem.truth(policy)
+            known[key] = problem.truth_on(policy, log)
     return [known[key] for key in keys]
 
 
-def _learn(run: Run, problem: Problem, task: Task, log: Log) -> tuple[Outcome, int]:
+def _learn(run: Run, learner: Any, problem: Problem, task: Task, log: Log) -> tuple[Outcome, int]:
     """The outcome, and the number of simulator calls."""
-    learner, rng = build(run.spec.settings["algo"]), np.random.default_rng([run.seed, SEARCH_STREAM])
+    rng = np.random.default_rng([run.seed, SEARCH_STREAM])
     if log.job.keys() - {"reward", "cost", "track"} and not isinstance(learner, Fit):
         raise InputError("this method cannot use limits or equations; run algos=[offce_model] or algos=[offce_job]")
     if isinstance(learner, Learner):
-        return learner.learn(task, log, rng), 0
+        return learnt(learner, task, log, rng), 0
     assert isinstance(problem, Benchmark)
     simulator = Simulator(problem.simulate, len(log))
     return learner.learn(task, simulator, rng), simulator.calls
@@ -190,7 +206,7 @@ def _peak_memory(run: Run, problem: Problem, task: Task, log: Log) -> float:
     """In a second pass, because tracing would spoil the timings."""
     tracemalloc.start()
     try:
-        _learn(run, problem, task, log)
+        _learn(run, build(run.spec.settings["algo"]), problem, task, log)
         return tracemalloc.get_traced_memory()[1] / 1e6
     finally:
         tracemalloc.stop()

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from analysis.figures.style import BEHAVIOUR, BEST, Plot, legend, log_axis, look, panels, tame_outliers
-from analysis.results import Results
+from analysis.figures.style import BEHAVIOUR, BEST, Plot, best_line, legend, log_axis, look, panels, tame_outliers
+from analysis.results import Results, judged_gains
 from analysis.summary import LABELS
 
 SMALLEST_RATIO = 1e-30
@@ -38,7 +38,7 @@ def estimate_against_ratio(results: Results) -> Iterator[Plot]:
     for algo, part in runs.groupby("algo", sort=False):
         axes.plot(np.maximum(part.mean_ratio, SMALLEST_RATIO), part.estimate, linestyle="none", alpha=0.7, **look(algo))
     axes.axhline(runs.behaviour_objective.mean(), **BEHAVIOUR)
-    axes.axhline(runs.best_objective.mean(), label="best known in class", **BEST)
+    axes.axhline(runs.best_objective.mean(), **best_line("objective"))
     axes.set(
         xlabel=f"mean importance ratio (1 if sound; shown no lower than {SMALLEST_RATIO:g})", ylabel="own estimate"
     )
@@ -58,7 +58,7 @@ def bound_against_truth(results: Results) -> Iterator[Plot]:
     if runs.empty:
         return
     figure, grid = panels(1, 1, height=2.6)
-    axes, gains = grid[0, 0], runs.true_objective - runs.behaviour_objective
+    axes, gains = grid[0, 0], judged_gains(runs)
     for algo, part in runs.groupby("algo", sort=False):
         axes.plot(gains[part.index], part.gain_lower_bound, linestyle="none", alpha=0.5, **look(algo))
     ends = np.array([min(gains.min(), 0), max(gains.max(), 0)])

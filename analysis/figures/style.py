@@ -3,10 +3,12 @@
 import io
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from contextvars import ContextVar
+from dataclasses import dataclass, field
 from functools import cache
+from pathlib import Path
 from typing import Any, Literal
 from zlib import crc32
 
@@ -24,6 +26,8 @@ from analysis.records import FORMAT_VERSION
 from analysis.results import Results
 from analysis.summary import short_key
 from analysis.tables import cell_text
+from offce.common.errors import InputError
+from offce.common.files import write_whole
 
 METHODS = {
     "offce": ("#0072B2", "o"),
@@ -38,6 +42,18 @@ METHODS = {
     "lspi": ("#332288", "P"),
     "greedy_gq": ("#999933", "X"),
     "cma": ("#56B4E9", "*"),
+    "offce_stopped": ("#117733", "h"),
+    "bc": ("#999933", "s"),
+    "fqi": ("#009E73", "^"),
+    "cql": ("#D55E00", "v"),
+    "iql": ("#CC79A7", "P"),
+    "td3_bc": ("#E69F00", "X"),
+    "ope_pdis": ("#E69F00", "^"),
+    "ope_wis": ("#D55E00", "v"),
+    "ope_fqe": ("#009E73", "D"),
+    "ope_lstd": ("#CC79A7", "P"),
+    "ope_model": ("#56B4E9", "s"),
+    "ope_default": ("#0072B2", "o"),
 }
 OTHER_COLOURS = ("#555555", "#44AA99", "#AA4499", "#117733", "#CC6677", "#661100", "#6699CC")  # Paul Tol's
 OTHER_MARKERS = "<>ph8"
@@ -64,6 +80,26 @@ RC: dict[Any, Any] = {
     "svg.fonttype": "none",
     "svg.hashsalt": "offce",
 }
+FOR_PRINT = {
+    "font.size": 7.5,
+    "axes.titlesize": 7.5,
+    "lines.markersize": 3.5,
+    "lines.linewidth": 1.1,
+    "savefig.dpi": 300,
+}
+FLATTEST = 0.6  # of its usual height: a narrow figure still needs room for its labels
+
+
+@dataclass(frozen=True)
+class Style:
+    """A figure's `width` in inches, and rcParams that win over ours."""
+
+    width: float | None = None
+    rc: Mapping[str, Any] = field(default_factory=dict)
+
+
+USUAL = Style()
+_STYLE = ContextVar("style", default=USUAL)
 
 
 @dataclass(frozen=True)
@@ -71,11 +107,19 @@ class Plot:
     name: str
     caption: str
     figure: Figure
+    style: Style = USUAL
+
+    def save(self, path: str | Path) -> None:
+        """As PDF, PNG or SVG, by the name's ending."""
+        kind: Any = Path(path).suffix.lower()[1:]
+        if kind not in ("png", "pdf", "svg"):
+            raise InputError(f"cannot save a figure as {Path(path).name}; end its name in .pdf, .png or .svg")
+        write_whole(Path(path), self.render(kind))
 
     def render(self, kind: Literal["png", "pdf", "svg"]) -> bytes:
         content, version = io.BytesIO(), f"format_version={FORMAT_VERSION}"
         metadata = {"Keywords": [version], "Date": None} if kind == "svg" else {"Keywords": version}
-        with styled():
+        with styled(self.style):
             self.figure.savefig(content, format=kind, metadata=metadata)
         return content.getvalue()
 
@@ -89,16 +133,25 @@ class Plot:
 
 
 @contextmanager
-def styled() -> Iterator[None]:
-    with mpl.rc_context(RC | {"font.family": _fonts()}), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing from font")
-        yield
+def styled(style: Style = USUAL) -> Iterator[None]:
+    settings: Any = {**RC, "font.family": _fonts(), **(FOR_PRINT if style.width else {}), **style.rc}
+    token = _STYLE.set(style)
+    try:
+        with mpl.rc_context(settings), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing from font")
+            yield
+    finally:
+        _STYLE.reset(token)
 
 
 @cache
 def _fonts() -> list[str]:
     """With any fonts for Chinese, Japanese and Korean that are installed."""
     return [FONT, *sorted({font.name for font in fontManager.ttflist if CJK_FONTS.search(font.name)})[:4], "sans-serif"]
+
+
+def best_line(kind: str) -> dict[str, Any]:
+    return BEST | {"label": "optimal policy" if kind == "value" else "best known"}
 
 
 def look(algo: str) -> dict[str, Any]:
@@ -110,7 +163,9 @@ def look(algo: str) -> dict[str, Any]:
 
 def panels(rows: int, columns: int, height: float = 3.2, wide: bool = False, **options: Any) -> tuple[Figure, Any]:
     """A figure and its axes (rows, columns)."""
-    figure = Figure(figsize=(WIDTH if wide or columns > 1 else 0.75 * WIDTH, rows * height + 0.5), layout="constrained")
+    usual = WIDTH if wide or columns > 1 else 0.75 * WIDTH
+    width = _STYLE.get().width or usual
+    figure = Figure(figsize=(width, rows * height * max(width / usual, FLATTEST) + 0.5), layout="constrained")
     return figure, figure.subplots(rows, columns, squeeze=False, **options)
 
 
@@ -118,6 +173,7 @@ def legend(figure: Figure) -> None:
     pairs = (pair for axes in figure.axes for pair in zip(*axes.get_legend_handles_labels(), strict=True))
     entries = {label: handle for handle, label in pairs}
     inches = max(2.0, 0.7 + 0.07 * max(map(len, entries), default=0))  # of the longest entry
+    inches *= mpl.rcParams["font.size"] / RC["font.size"]
     columns = min(len(entries), int(figure.get_figwidth() / inches)) or 1
     figure.legend(entries.values(), entries, loc="outside lower center", ncols=columns)
 

@@ -22,3 +22,4 @@ report:
     nearly uniform policy, and every method learns from that same log. True scores are exact.
     offce_paper is the paper's algorithm as printed. offce_paper_tuned is the same with its assumptions met and its
     constants tuned; its large ridge shrinks its estimates almost to 0, so only their order means anything.
+  metric: true_judged

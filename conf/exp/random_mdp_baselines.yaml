@@ -25,6 +25,7 @@ algo:
   lspi: { features: with_constant }
   greedy_gq: { features: with_constant, step_size: 0.3 }
 report:
+  metric: true_objective
   title: Random MDP, with baselines
   about: >-
     The policy class chooses among five groups of the 30 actions. LSPI and Greedy-GQ choose single actions from the

@@ -10,4 +10,4 @@ grid:
 report:
   title: Sensitivity to λ
   about: The random MDP. A longer trace multiplies more ratios together, so it needs a longer log.
-  metric: gain_share
+  metric: judged_share

@@ -8,4 +8,5 @@ grid:
 report:
   title: Sensitivity to the log's length
   about: The 450-state chain. Each seed's longer logs begin with its shorter ones.
+  metric: true_judged
   figures: [evidence]

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from offce.common.imports import data_folders_hidden
 from offce.common.types import Floats
 
 
@@ -82,6 +83,7 @@ def exit_status(command: Callable[[], int]) -> int:
 def optional(package: str) -> Any:
     """Import a package that offce does not install, or say how to get it."""
     try:
-        return import_module(package)
+        with data_folders_hidden():
+            return import_module(package)
     except ImportError:
         raise InputError(f"this needs the package {package}; pip install {package}") from None

@@ -8,6 +8,7 @@ from numpy.random import Generator
 
 from offce.fitting.setup import Training
 from offce.learn import Learner, Outcome
+from offce.learn.base import learnt
 from offce.policies.policy import Policy
 from offce.task import Task
 
@@ -86,7 +87,7 @@ def given(policy: Policy, training: Training, rng: Generator) -> list[Candidate]
 
 def searched(search: Search, training: Training, rng: Generator) -> list[Candidate]:
     log = training.setup.dataset.log.subset(training.rows)
-    outcome = search.learner.learn(search.task, log.sample(search.most_rows or len(log)), rng)
+    outcome = learnt(search.learner, search.task, log.sample(search.most_rows or len(log)), rng)
     candidates: list[Candidate] = []
     for step in search.steps:
         name, policy = f"the {search.kind} policy found by the search", outcome.curve[-1].policy

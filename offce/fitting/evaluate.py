@@ -82,7 +82,7 @@ def evaluate(
     request = Request(gamma, performance, start_states, "auto", features)
     clipped: tuple[str, ...] = ()
     if saved:
-        log = _aligned(log, saved)
+        log = aligned(log, saved)
     elif shift:
         policy, clipped = shifted(shift, log)
     else:
@@ -101,14 +101,14 @@ def evaluate(
     if limited and limited.limits != policy.hard_limits and not isinstance(policy.policy_class, Adjusting):
         notes.append(OTHER_LIMITS.format(" ".join(limited.limits.sentences())))
         if not prepared.lags:
-            policy = prepared.dataset.within_limits(_for_log(replace(policy, policy_class=policy.unlimited), log))
+            policy = prepared.dataset.within_limits(for_log(replace(policy, policy_class=policy.unlimited), log))
     if origin and log.reading:
         notes += origin.other_units(log.reading.units)
     if policy.values and log.reading and policy.values.of_cost != bool(cost_column(log)):
         notes.append(OTHER_SIGN.format(*(("cost", "reward") if policy.values.of_cost else ("reward", "cost"))))
     if origin and origin.performance != used["performance"]:
         notes.append(OTHER_PERFORMANCE.format(origin.performance, used["performance"]))
-    doubts = (SAME_ROWS, *case.doubts) if origin and _overlaps(log, origin) else case.doubts
+    doubts = (SAME_ROWS, *case.doubts) if origin and overlaps(log, origin) else case.doubts
     verdict = verdict_of(replace(case, notes=tuple(notes), doubts=doubts), confidence)
     if case.found is None:
         verdict = replace(verdict, advice=[longer_log(log, gamma)])
@@ -122,28 +122,26 @@ def _case(policy: Policy, prepared: Prepared, rng: Generator, earlier: Case | No
     if len(log) < FEWEST_ROWS:
         return replace(case, notes=(TOO_SHORT, *case.notes))
     paired = isinstance(policy.policy_class, Adjusting)
-    for_log = policy if paired else _for_log(policy, log)
+    judged = policy if paired else for_log(policy, log)
     setup = setup_for(prepared.dataset, prepared.kind, gamma, prepared.objective, False, prepared.effort)
-    found = cross_fit(setup, [partial(with_and_without if paired else given, for_log)], rng, Progress(), paired)
+    found = cross_fit(setup, [partial(with_and_without if paired else given, judged)], rng, Progress(), paired)
     recent, case = since_change(prepared, replace(case, found=found))
     if recent:
         return _case(policy, recent, rng, case)
-    return replace(
-        case, doubts=(*case.doubts, *doubts_of_reach(for_log, prepared.dataset, prepared.effort.tested_rows))
-    )
+    return replace(case, doubts=(*case.doubts, *doubts_of_reach(judged, prepared.dataset, prepared.effort.tested_rows)))
 
 
-def _for_log(policy: Policy, log: Log) -> Policy:
+def for_log(policy: Policy, log: Log) -> Policy:
     return Policy(on_log(policy, log), policy.w, log.state_names, log.state_categories, log.action_names)
 
 
-def _overlaps(log: Log, origin: Origin) -> bool:
+def overlaps(log: Log, origin: Origin) -> bool:
     """Whether the log shares rows with the fit's. It takes two matches, since any two logs may share an idle spell."""
     marks = np.array([int(mark, 16) for mark in origin.log_marks], np.uint64)
     return origin.log_digest == log.digest() or len(np.intersect1d(marks, log.fingerprints())) > 1
 
 
-def _aligned(log: Log, policy: Policy) -> Log:
+def aligned(log: Log, policy: Policy) -> Log:
     """Check that the policy can act in this log's states, and put the log's columns in the policy's order."""
     ours, theirs = list(map(key_of, policy.state_names)), list(map(key_of, log.state_names))
     if ours != theirs and sorted(ours) == sorted(theirs):

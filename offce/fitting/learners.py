@@ -11,7 +11,7 @@ from offce.fitting.cross_fitting import FEWEST_ROWS, cross_fit
 from offce.fitting.effort import EFFORTS
 from offce.fitting.finding import TOO_SHORT, Found
 from offce.fitting.result import Verdict
-from offce.fitting.setup import ModelKind, Training, setup_for
+from offce.fitting.setup import FEWEST_NETWORK_ROWS, ModelKind, Training, setup_for
 from offce.fitting.verdict import RETURNED, Case, verdict_of
 from offce.learn import Learner, Outcome
 from offce.logs.log import Log
@@ -23,9 +23,12 @@ from offce.task import Task
 
 
 def learner_verdict(
-    task: Task, log: Log, learner: Learner, outcome: Outcome, rng: Generator, confidence: float
+    task: Task, log: Log, learner: Learner, outcome: Outcome, rng: Generator, confidence: float, networks: bool = False
 ) -> Verdict:
-    """For the `outcome` of `learner` on the whole log. It is run again on each fold, and judged on the other."""
+    """For the `outcome` of `learner` on the whole log. It is run again on each fold, and judged on the other.
+
+    Where the log makes no table, the model is linear, or with `networks` the ensemble that `evaluate` has.
+    """
     if isinstance(outcome, Found):
         return verdict_of(outcome.case, confidence)
     case = Case(log, task.gamma, task.objective, None)
@@ -43,10 +46,24 @@ def learner_verdict(
     dataset, starts = encode(log, bool(log.action_labels) and is_tabular(log)), task.objective.start_states
     if dataset.table and starts is not None and (dataset.table.places(starts) < 0).any():
         dataset = encode(log)
-    kind: ModelKind = "table" if dataset.table else "linear"
-    setup = setup_for(dataset, kind, task.gamma, task.objective, False, EFFORTS["quick"])
+    networks = networks and not dataset.table and len(log) >= FEWEST_NETWORK_ROWS
+    kind: ModelKind = "table" if dataset.table else "ensemble" if networks else "linear"
+    setup = setup_for(dataset, kind, task.gamma, task.objective, False, EFFORTS["normal" if networks else "quick"])
     found = cross_fit(setup, [partial(_learnt, Search(task, "learnt", learner))], rng, Progress())
     return verdict_of(replace(case, found=found), confidence)
+
+
+def about_headline(verdict: Verdict) -> Verdict:
+    """With the figures of its gain in the log's own units, in place of the objective's. No bound is then NaN."""
+    effect, nothing = verdict.effect, float("nan")
+    low = effect.low if effect else nothing
+    return replace(
+        verdict,
+        verdict=verdict.verdict if low > 0 else "inconclusive",
+        estimate=effect.logged + effect.gain if effect else nothing,
+        behaviour_estimate=effect.logged if effect else nothing,
+        gain_lower_bound=low,
+    )
 
 
 def _learnt(search: Search, training: Training, rng: Generator) -> list[Candidate]:

@@ -1,11 +1,13 @@
 """What every learner takes and returns."""
 
+import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
 
+from offce.common.errors import InputError
 from offce.common.types import Floats
 from offce.logs.log import Log
 from offce.policies.policy import Policy
@@ -37,4 +39,16 @@ class Learner(ABC):
     """Is handed a log and never the problem, so it cannot look at the model."""
 
     @abstractmethod
-    def learn(self, task: Task, log: Log, rng: np.random.Generator) -> Outcome: ...
+    def learn(self, task: Task, log: Log, rng: np.random.Generator) -> Outcome | Policy:
+        """A policy, such as one from `offce.make_policy`; or an Outcome, to record how it was reached."""
+
+
+def learnt(learner: Learner, task: Task, log: Log, rng: np.random.Generator) -> Outcome:
+    started = time.perf_counter()
+    answer = learner.learn(task, log, rng)
+    if isinstance(answer, Policy):
+        return Outcome([Point(0, time.perf_counter() - started, answer, np.nan)], "finished")
+    if not isinstance(answer, Outcome):
+        name = f"{type(learner).__name__}.learn returned a {type(answer).__name__}"
+        raise InputError(f"{name}; return offce.make_policy(function, log)")
+    return answer

@@ -1,7 +1,7 @@
 """Intervals that hold however often one looks, and how many rows they need.
 
-They are Robbins' (1970) one-sided normal mixture, used as an asymptotic confidence sequence (Waudby-Smith, Arbour, Sinha, Kennedy
-and Ramdas 2024). Steps depend on each other, so the variance is the long-run one, by overlapping batch means.
+They are Robbins' (1970) one-sided normal mixture, used as an asymptotic confidence sequence (Waudby-Smith and others
+2024). Steps depend on each other, so the variance is the long-run one, by overlapping batch means.
 """
 
 from dataclasses import dataclass

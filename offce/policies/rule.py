@@ -98,6 +98,12 @@ def on_log(policy: Policy, log: Log) -> Fixed:
     )
 
 
+def policy_by(choose: Callable[[Floats], Any], log: Log) -> Policy:
+    """In this log's columns. `choose` is as for Fixed."""
+    fixed = Fixed(features=Polynomial.raw(log.states.shape[1]), choose=choose, options=log.action_labels)
+    return Policy(fixed, np.empty(0), log.state_names, log.state_categories, log.action_names)
+
+
 def adjusting_policy(adjust: Callable[[Floats, Floats], Floats], log: Log) -> Policy:
     def refuse(states: Floats) -> Any:
         raise InputError("this rule changes the logged action, so it cannot act in a state alone; call it yourself")

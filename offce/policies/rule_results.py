@@ -6,7 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from offce.common.categories import category_of, key_of
-from offce.common.errors import InputError
+from offce.common.errors import InputError, finite_array
+from offce.common.types import Floats
+from offce.logs.labels import Label
 from offce.policies.rows import named_columns
 
 
@@ -23,6 +25,39 @@ def rows_of(actions: Any, count: int, names: tuple[str, ...], width: int) -> NDA
         got = "nothing" if actions is None else f"the shape {rows.shape}"
         raise InputError(f"for {count:,} states the function returned {got}; return {count:,} rows of {width}")
     return rows
+
+
+def chances_of(given: Any, count: int, labels: tuple[Label, ...]) -> Floats:
+    """(count, labels), from an array in their order or from columns by label. One row stands for all."""
+    if hasattr(given, "keys"):
+        columns, keys = {action_key(key): given[key] for key in list(given.keys())}, [*map(action_key, labels)]
+        if unknown := columns.keys() - keys:
+            raise InputError(
+                f"the function gives a chance of {min(unknown)}, which the log lacks; use {', '.join(keys)}"
+            )
+        given = np.array(np.broadcast_arrays(*(np.asarray(columns.get(key, 0.0)) for key in keys))).T
+    chances = _shaped(given, (count, len(labels)), "probabilities")
+    if (chances < 0).any() or not np.allclose(chances.sum(axis=1), 1, atol=1e-4):
+        raise InputError("the function's probabilities must be at least 0, and sum to 1 in each row; mend it")
+    return chances / chances.sum(axis=1, keepdims=True)
+
+
+def normal_of(given: Any, count: int, width: int) -> tuple[Floats, Floats]:
+    """The means and the standard deviations, each (count, width)."""
+    if not isinstance(given, tuple) or len(given) != 2:
+        raise InputError("the log's actions are amounts; return a pair of their means and their standard deviations")
+    means, spreads = (np.reshape(each, (-1, 1)) if width == 1 else each for each in given)
+    if ((spreads := _shaped(spreads, (count, width), "standard deviations")) < 0).any():
+        raise InputError("the function gives a standard deviation below 0; mend it")
+    return _shaped(means, (count, width), "means"), spreads
+
+
+def _shaped(given: Any, shape: tuple[int, int], what: str) -> Floats:
+    array = finite_array(f"the function's {what}", given)
+    try:
+        return np.broadcast_to(array, shape).copy()
+    except ValueError:
+        raise InputError(f"the function's {what} have the shape {array.shape}; return {shape}") from None
 
 
 def action_key(label: Any) -> str:

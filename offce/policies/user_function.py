@@ -16,27 +16,57 @@ from offce.logs.log import Log
 from offce.policies.features import Polynomial
 from offce.policies.parts import cells_for, parts_of
 from offce.policies.policy import Policy
-from offce.policies.rule import Fixed, adjusting_policy
-from offce.policies.rule_results import action_key, rows_of
+from offce.policies.rule import Adjusting, Fixed, adjusting_policy, policy_by
+from offce.policies.rule_results import action_key, chances_of, normal_of, rows_of
 
 MOST_NEW_LABELS = 20
+TRIED_ROWS = 1000
 
 
 class _ReadsActionError(InputError):
     """The function asked for a column of the action."""
 
 
-def policy_of(function: Callable[[Any], Any], log: Log) -> Policy:
-    """The function takes a DataFrame with the log's state columns, and gives an action for each row.
+def make_policy(function: Callable[[Any], Any], log: Log, *, probabilities: bool = False) -> Policy:
+    """A policy that calls `function` with a DataFrame of states, which has the columns of this log's.
 
-    If it asks for the action's columns, it gets those too, with the logged action.
+    The function gives an action for each row. With `probabilities` it gives each row's chance of each action: in the
+    order of `log.action_labels`, or as a DataFrame with a column for each. For continuous actions it then gives a pair:
+    their means, and their standard deviations.
+
+    The policy acts, and can be judged and compared, like any other. It holds code, so it cannot be saved.
+
+    >>> policy = offce.make_policy(lambda states: np.where(states.level > 70, "open", "shut"), offce.read_log(table))
     """
+    if not (callable(function) and isinstance(log, Log)):
+        raise InputError("make_policy takes a function and a Log; read a table or a file with offce.read_log first")
+    policy = _random_policy(function, log) if probabilities else policy_of(function, log)
+    if isinstance(policy.policy_class, Adjusting):
+        raise InputError("this function reads the logged action, so it cannot act by itself; pass it to offce.evaluate")
+    return policy
+
+
+def _random_policy(function: Callable[[Any], Any], log: Log) -> Policy:
+    if log.action_categories:
+        raise InputError("probabilities are for labels or for amounts, and not for both in one action; give actions")
+    call, labels = _caller(function, log), log.action_labels
+
+    def choose(states: Floats) -> Any:
+        given = call(states, None)
+        return chances_of(given, len(states), labels) if labels else normal_of(given, len(states), log.actions.shape[1])
+
+    choose(log.states[:TRIED_ROWS])
+    return policy_by(choose, log)
+
+
+def _caller(function: Callable[[Any], Any], log: Log) -> Callable[[Floats, Floats | None], Any]:
+    """From states as the log has them, and perhaps the logged action vectors, to what the function returns."""
     import pandas as pd
 
     names, action_names = state_names_of(log), action_names_of(log)
     kinds = {name: _kind_of(log, place, name) for place, name in enumerate(names)}
 
-    def called(states: Floats, logged: Floats | None = None) -> NDArray[Any]:
+    def call(states: Floats, logged: Floats | None) -> Any:
         states = states[:, : len(names)]
         table = pd.DataFrame(decoded(states, log.state_categories), columns=names).astype(kinds)
         if log.offered and log.reading:
@@ -48,7 +78,7 @@ def policy_of(function: Callable[[Any], Any], log: Log) -> Policy:
             cells = cells_for(parts_of(log.action_labels, log.action_columns), logged).reshape(len(states), -1)
             table = table.join(pd.DataFrame(cells, columns=action_names).infer_objects())
         try:
-            actions = function(table)
+            return function(table)
         except Exception as error:
             lacked = isinstance(error, KeyError | AttributeError | NameError) and logged is None
             kind = (
@@ -58,7 +88,21 @@ def policy_of(function: Callable[[Any], Any], log: Log) -> Policy:
                 f"the function failed with {type(error).__name__}: {error}; it is given a DataFrame of many states, "
                 f"with the columns {', '.join(names[:20])}, and must return an action for each row"
             ) from error
-        return rows_of(actions, len(states), log.action_names, len(action_names))
+
+    return call
+
+
+def policy_of(function: Callable[[Any], Any], log: Log) -> Policy:
+    """The function takes a DataFrame with the log's state columns, and gives an action for each row.
+
+    If it asks for the action's columns, it gets those too, with the logged action.
+    """
+    import pandas as pd
+
+    call = _caller(function, log)
+
+    def called(states: Floats, logged: Floats | None = None) -> NDArray[Any]:
+        return rows_of(call(states, logged), len(states), log.action_names, len(action_names_of(log)))
 
     def amounts(rows: NDArray[Any]) -> Floats:
         table = pd.DataFrame(rows)
@@ -96,7 +140,9 @@ def policy_of(function: Callable[[Any], Any], log: Log) -> Policy:
             return chances(called(states), labels)
         return (means := amounts(called(states))), np.zeros_like(means)
 
-    fixed = Fixed(features=Polynomial.raw(len(names)), choose=choose, options=labels, mixed=log.action_categories)
+    fixed = Fixed(
+        features=Polynomial.raw(log.states.shape[1]), choose=choose, options=labels, mixed=log.action_categories
+    )
     return Policy(fixed, np.empty(0), log.state_names, log.state_categories, log.action_names)
 
 

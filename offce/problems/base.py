@@ -50,6 +50,10 @@ class Simulated(Problem):
     """A problem that makes its own logs, and knows the true score of any policy."""
 
     unrelated_to_log: ClassVar[frozenset[str]] = frozenset()  # runs that differ only in these settings share a log
+    judged_by_headline: ClassVar[bool] = False  # whether its true objective is a fit's headline, and not the task's
+    judged_by_networks: ClassVar[bool] = False  # whether a linear model is too plain for verdicts on other learners
+    takes_files: ClassVar[bool] = False  # whether it can also score policies that were learnt from a log file
+    quantity: str = ""  # what its true objective is, for the report
 
     @abstractmethod
     def record(self, length: int, rng: np.random.Generator) -> Log:
@@ -61,6 +65,13 @@ class Simulated(Problem):
     @property
     @abstractmethod
     def behaviour_truth(self) -> Truth: ...
+
+    def truth_on(self, policy: Policy, log: Log) -> Truth:
+        """Where a verdict on this log is about another quantity than the true objective, with that as true_judged."""
+        return self.truth(policy)
+
+    def behaviour_on(self, log: Log) -> Truth:
+        return self.behaviour_truth
 
     @cached_property
     def best_objective(self) -> float:
@@ -74,6 +85,23 @@ class Simulated(Problem):
     def details(self, log: Log, outcome: Outcome) -> dict[str, float | Floats]:
         """More for a run's record: each number becomes a column, and each array a profile for figures."""
         return {}
+
+
+@dataclass(frozen=True)
+class Targets:
+    """Policies with their true discounted values: from an episode's `first` state, or from the behaviour's states."""
+
+    policies: list[Policy]
+    values: list[float]
+    first: bool
+
+
+class WithTargets(ABC):
+    """A problem on which estimators of off-policy evaluation can be studied."""
+
+    @abstractmethod
+    def targets(self, log: Log) -> Targets:
+        """In this log's columns."""
 
 
 class Benchmark(Simulated):

@@ -1,6 +1,7 @@
 """Finite MDPs, where everything can be computed exactly. Arrays run over states in the order of `states`."""
 
 from abc import abstractmethod
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
@@ -20,7 +21,7 @@ from offce.problems.base import Benchmark, Truth
 
 ROUNDING = 1e-13
 DENSE_SHARE = 0.1  # a matrix fuller than this is quicker dense
-_SEEN: WeakKeyDictionary[Log, int] = WeakKeyDictionary()  # many runs share a log, and counting sorts it
+_VISITS: WeakKeyDictionary[Log, Floats] = WeakKeyDictionary()  # many runs share a log, and counting sorts it
 
 
 class Solved(NamedTuple):
@@ -79,6 +80,46 @@ class FiniteProblem(Benchmark):
             return Truth(self._mean_performance(self.projection(values, weights), weights), float(values.mean()))
         return Truth(self._mean_performance(values, self._shares_of(starts)), float(values.mean()))
 
+    @property
+    def quantity(self) -> str:  # type: ignore[override]
+        if self.task.objective.start_states is None:
+            return "the paper's J: the mean of L over the policy's own visits, with V projected on the value features"
+        return "the mean of L(V) over the start states"
+
+    def truth_on(self, policy: Policy, log: Log) -> Truth:
+        """No log can bound J. A verdict is about the mean of L(V) over the log's states, as the search is."""
+        truth = self.truth(policy)
+        if self.task.objective.start_states is not None:
+            return truth
+        return replace(truth, more=truth.more | {"true_judged": self._judged(self._solved(policy).values, log)})
+
+    def behaviour_on(self, log: Log) -> Truth:
+        if self.task.objective.start_states is not None:
+            return self.behaviour_truth
+        return replace(self.behaviour_truth, more={"true_judged": self._judged(self._behaviour_values, log)})
+
+    @cached_property
+    def best_values(self) -> Floats:
+        """V of the policy that shares of the judged gain count up to: by default the optimal one, if L rises."""
+        optimal = self.optimal_action_values.max(axis=1)
+        rises = self.task.objective.direction(self._behaviour_values.min(), optimal.max()) > 0
+        return optimal if rises else np.full_like(optimal, np.nan)
+
+    @cached_property
+    def _behaviour_values(self) -> Floats:
+        return self.value(self.task.policy(self.task.behaviour))
+
+    def _judged(self, values: Floats, log: Log) -> float:
+        return self._mean_performance(values, self._visits(log))
+
+    def _visits(self, log: Log) -> Floats:
+        """The share of the log's rows in each state."""
+        if log not in _VISITS:
+            places = distinct_rows(np.vstack([self.states, log.states]))[1]
+            own, logged = np.split(places, [len(self.states)])
+            _VISITS[log] = np.bincount(logged, minlength=places.max() + 1)[own] / len(log)
+        return _VISITS[log]
+
     @cached_property
     def behaviour_frequencies(self) -> Floats:
         """ν_b."""
@@ -109,7 +150,13 @@ class FiniteProblem(Benchmark):
         return unbroken_log(self.states[path], actions, rewards, np.log(chances[path[:-1], actions]), labels)
 
     def details(self, log: Log, outcome: Outcome) -> dict[str, float | Floats]:
-        return {"coverage": _states_seen(log) / len(self.states), "best_value": self._best_value}
+        details: dict[str, float | Floats] = {
+            "coverage": float(np.mean(self._visits(log) > 0)),
+            "best_value": self._best_value,
+        }
+        if self.task.objective.start_states is None:
+            details["best_judged"] = self._judged(self.best_values, log)
+        return details
 
     @cached_property
     def _best_value(self) -> float:
@@ -179,12 +226,6 @@ class FiniteProblem(Benchmark):
         moves = self._sparse_moves.tocoo()
         state, action = np.divmod(moves.row, moves.shape[0] // moves.shape[1])
         return self.reward(state, action, moves.col)
-
-
-def _states_seen(log: Log) -> int:
-    if log not in _SEEN:
-        _SEEN[log] = len(distinct_rows(log.states)[0])
-    return _SEEN[log]
 
 
 @kernel

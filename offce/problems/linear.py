@@ -55,6 +55,8 @@ class LinearProblem(Benchmark):
             log_densities = policy_class.log_densities(path[:-1], actions, w)
         return unbroken_log(path, actions, self._rewards(path[:-1], actions), log_densities, None)
 
+    quantity = "the performance function of the start state's value"
+
     def truth(self, policy: Policy) -> Truth:
         own = policy.policy_class == self.task.policy_class
         path, actions = self._roll_out(policy.w, self._common_noise) if own else self._roll_out_any(policy)

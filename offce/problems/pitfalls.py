@@ -34,6 +34,8 @@ class Pitfall(Simulated):
     The objective is the mean value over the logged rule's states, as in a verdict.
     """
 
+    quantity = "the mean value over the logged rule's states"
+
     def __init__(
         self, kind: Kind = "none", amounts: bool = False, effect: NonNegative = 0.0, gamma: Discount = 0.8
     ) -> None:

@@ -11,6 +11,7 @@ from scipy.special import gammaln
 from offce.common.errors import InputError
 from offce.common.types import Floats, Ints, Natural, Positive
 from offce.policies.features import Constant, OneHot, RadialBasis
+from offce.policies.policy import Policy
 from offce.policies.softmax import Softmax
 from offce.problems.base import Discount
 from offce.problems.finite import FiniteProblem
@@ -74,16 +75,27 @@ class RandomMDP(FiniteProblem):
 
     @cached_property
     def best_objective(self) -> float:
+        return self.truth(self._best_policy).objective
+
+    @cached_property
+    def best_values(self) -> Floats:
+        return self.value(self._best_policy)
+
+    @cached_property
+    def _best_policy(self) -> Policy:
         """Over every mixture of the five groups, by a local search from the best single group."""
 
+        def policy_with(shares: Floats) -> Policy:
+            return self.task.policy(TEMPERATURE * np.log(np.maximum(shares, 1e-300)))
+
         def loss(shares: Floats) -> float:
-            return -self.truth(self.task.policy(TEMPERATURE * np.log(np.maximum(shares, 1e-300)))).objective
+            return -self.truth(policy_with(shares)).objective
 
         corner = min(np.eye(GROUPS), key=loss)
         found = minimize(
             loss, corner, bounds=[(0, 1)] * GROUPS, constraints={"type": "eq", "fun": lambda p: sum(p) - 1}
         )
-        return -min(loss(corner), float(found.fun))
+        return policy_with(found.x if found.fun < loss(corner) else corner)
 
 
 @lru_cache(maxsize=1)

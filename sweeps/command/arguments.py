@@ -13,6 +13,7 @@ from offce.logs.options import JobOptions, ReadOptions
 from offce.tables.options import FileOptions
 
 KINDS = ["auto", "constant", "linear", "quadratic", "rbf", "tabular"]
+ESTIMATORS = ["pdis", "wis", "fqe", "lstd", "model", "default"]
 LOG_HELP = "CSV, Parquet, JSON Lines, xlsx, Stata, npz, HDF5 and more, compressed or not; several files; or a folder"
 POLICY_HELP = "a policy.json, or the folder of a fit"
 RULE_HELP = "the function whose numbers the policy holds, if it is a rule of yours"
@@ -117,6 +118,8 @@ def parser(shifting: bool = False) -> argparse.ArgumentParser:
     _add_objective(evaluate, "the fit's")
     _add_job(evaluate)
 
+    _add_compare(command("compare", "estimate the values of several policies from one log, in several ways"))
+
     act = command("act", "choose an action for each state in a file, and print them as CSV")
     act.add_argument("policy_file", metavar="POLICY", help=POLICY_HELP)
     act.add_argument("states", metavar="STATES", help="a table with the policy's state columns, in any format of a log")
@@ -167,6 +170,21 @@ def _history(text: str) -> int | str:
     if text != "auto" and not text.isdecimal():
         raise argparse.ArgumentTypeError(f"give a number of steps, 0 or more, not {text!r}")
     return text if text == "auto" else int(text)
+
+
+def _add_compare(compare: argparse.ArgumentParser) -> None:
+    compare.usage = "offce compare POLICY [POLICY ...] LOG [options]"
+    compare.add_argument(
+        "files", nargs="+", metavar="POLICY LOG", help="each as evaluate takes it; the last is the log"
+    )
+    compare.add_argument("--estimators", nargs="+", choices=ESTIMATORS, help="which to run (default: all)")
+    compare.add_argument("--gamma", type=float, metavar="G", help="the discount, from 0 to 1 (default: the fits')")
+    compare.add_argument("--start-states", choices=["auto", "visited", "first"], help="where the value counts")
+    compare.add_argument("--confidence", type=float, metavar="P", help="of the intervals (default 0.95)")
+    compare.add_argument("--seed", type=int, metavar="N", help="of all random numbers (default 0)")
+    compare.add_argument("--truth", nargs="+", type=float, metavar="VALUE", help="true values, to score the estimators")
+    compare.add_argument("--json", action="store_true", help="print JSON")
+    _add_job(compare)
 
 
 def _add_live(trial: argparse.ArgumentParser, monitor: argparse.ArgumentParser) -> None:

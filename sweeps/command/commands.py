@@ -18,13 +18,14 @@ from offce.logs.options import ReadOptions
 from offce.logs.states import read_state_rows
 from offce.policies.policy import Policy
 from sweeps.command.acting import Wanted, print_actions
+from sweeps.command.comparing import compared, comparison_json, comparison_lines, split_files
 from sweeps.command.live import monitor, next_command, trial
 from sweeps.command.progress import progress_bar
 
 if TYPE_CHECKING:
     from offce.fitting.result import Result
 
-__all__ = ["act", "evaluate", "example", "export", "fit", "inspect", "monitor", "trial"]
+__all__ = ["act", "compare", "evaluate", "example", "export", "fit", "inspect", "monitor", "trial"]
 SHOWN_LINES, MOST_SHEET_ROWS, RUN_HOURS = 12, 100_000, 1000
 
 
@@ -82,6 +83,18 @@ def evaluate(log: list[str], json: bool, policy_file: str | None = None, **optio
         print(result_json(result))
     else:
         _say(*_findings(result), "", *reading_lines(result.log))
+
+
+def compare(files: list[str], json: bool, truth: list[float] | None = None, **options: Any) -> None:
+    names, log = split_files(files)
+    if truth is not None and len(truth) != len(names):
+        raise InputError(f"--truth has {len(truth)} values for {len(names)} policies; give one for each, in order")
+    comparison = compared({name: _policy_or_function(name, None) for name in names}, log, options)
+    accuracy = None if truth is None else comparison.accuracy(truth)
+    if json:
+        print(comparison_json(comparison, accuracy))
+    else:
+        _say(*comparison_lines(comparison, accuracy))
 
 
 def act(

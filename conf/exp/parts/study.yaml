@@ -5,5 +5,5 @@ defaults:
 
 algos: [offce, offce_paper, offce_paper_tuned]
 report:
-  metric: value_share
+  metric: judged_share
   figures: []

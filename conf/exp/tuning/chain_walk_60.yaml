@@ -11,4 +11,5 @@ tune:
     algo.offce_paper_tuned.evaluator.score_range: [2.0, 10.0]
     algo.offce_paper_tuned.search.spread: [1.0, 3.0]
 report:
+  metric: value_share
   title: Chain walk, 60 states

@@ -11,4 +11,5 @@ tune:
     algo.offce_paper_tuned.search.spread: [1.0, 3.0]
     algo.greedy_gq.features: [default, with_constant, one_hot]
 report:
+  metric: true_objective
   title: Random MDP

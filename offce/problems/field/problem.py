@@ -15,11 +15,12 @@ from offce.formulas.nodes import evaluate
 from offce.logs.job import job_of, variables_of
 from offce.logs.log import Log
 from offce.policies.policy import Policy
-from offce.problems.base import Simulated, Truth, acting
+from offce.problems.base import Simulated, Targets, Truth, WithTargets, acting
 from offce.problems.field.energy import Battery, Heating
 from offce.problems.field.plant import Maintenance, Pipeline, Reactor
 from offce.problems.field.services import Offers, Ward, Warehouse
 from offce.problems.field.system import System
+from offce.problems.field.targets import targets_of
 from offce.task import Task
 
 Name = Literal["heating", "battery", "maintenance", "warehouse", "ward", "offers", "reactor", "pipeline"]
@@ -30,7 +31,7 @@ SYSTEMS: dict[str, System] = {
 SCORED_EPISODES, SCORED_RUNS, SCORED_STEPS = 20_000, 200, 500
 
 
-class Field(Simulated):
+class Field(Simulated, WithTargets):
     """The true score is what an operator would count: the mean reward of a step, or the mean total of an episode.
 
     `gamma` is only what the learner is told; by default it is one that suits the system. `exploration` scales how much
@@ -38,6 +39,9 @@ class Field(Simulated):
     """
 
     unrelated_to_log = frozenset({"gamma"})
+    judged_by_headline = judged_by_networks = True
+    quantity = "the mean reward of a step, or the mean total of an episode"
+    _targets: Targets | None = None
 
     def __init__(self, system: Name = "heating", gamma: Probability | None = None, exploration: NonNegative = 1.0):
         self.system, self._exploration = SYSTEMS[system], exploration
@@ -68,6 +72,10 @@ class Field(Simulated):
     def truth(self, policy: Policy) -> Truth:
         act = acting(policy, np.random.default_rng(1))
         return self.truth_of(lambda states: act(states[:, : len(self.system.columns)]))
+
+    def targets(self, log: Log) -> Targets:
+        self._targets = self._targets or targets_of(self.system, self._request.gamma, log)
+        return self._targets
 
     def true_means(self, policy: Policy, log: Log) -> list[float]:
         """For each step, once the policy has settled; or over whole episodes."""

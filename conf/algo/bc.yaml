@@ -1,0 +1,1 @@
+_target_: offce.baselines.cloning.BehaviourCloning

@@ -1,0 +1,3 @@
+# Fitted Q-evaluation with trees.
+_target_: offce.baselines.estimators.Estimator
+name: fqe

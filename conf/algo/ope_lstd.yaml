@@ -1,0 +1,3 @@
+# LSTD-Q.
+_target_: offce.baselines.estimators.Estimator
+name: lstd

@@ -1,0 +1,3 @@
+# Per-decision importance sampling.
+_target_: offce.baselines.estimators.Estimator
+name: pdis

@@ -1,0 +1,1 @@
+_target_: offce.problems.gym.Gym
