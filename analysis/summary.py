@@ -126,6 +126,8 @@ def remarks(results: Results) -> list[str]:
         lines.append(quantity)
     if runs.improved.notna().any() and kind != results.judged_kind:
         lines.append(UNSHOWN.format(LABELS[judged := f"true_{results.judged_kind}"], judged))
+    if kind == "objective" and "true_return" in runs:
+        lines.append("For plain returns, add report.metric=true_return or report.metric=normalised_score.")
     best = "the optimal policy" if kind == "value" else "the best known of its kind"
     marks = {"the behaviour policy": f"behaviour_{kind}", best: f"best_{kind}"}
     known = {who: runs[name].dropna() for who, name in marks.items() if name in runs and runs[name].notna().any()}

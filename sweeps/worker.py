@@ -153,7 +153,8 @@ def _perform(run: Run, log: Log) -> Finished:
     if run.spec.settings.get("measure_memory") and run.seed % MEMORY_EVERY == 0:
         figures["peak_memory_mb"] = _peak_memory(run, problem, task, log)
     stored = storable(answer.policy)
-    note = " ".join(why for name, why in NOT_FINITE.items() if not math.isfinite(figures.get(name, 0.0)))
+    expected = figures | ({"estimate": 0.0} if outcome.stop_reason == "finished" else {})  # a bare policy has none
+    note = " ".join(why for name, why in NOT_FINITE.items() if not math.isfinite(expected.get(name, 0.0)))
     note += "" if stored else " No policy file was saved, since the policy class is not one of offce's own."
     results = {"w": answer.policy.w.tolist(), "figures": figures, "curve": curve, "profiles": profiles}
     ending = {"status": "ok", "stop_reason": outcome.stop_reason, "note": note.strip() or None, "has_policy": stored}

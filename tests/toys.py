@@ -120,3 +120,14 @@ class Dial(Learner):
         odds = self.lean * (1 + self.luck * rng.normal())
         policy = task.policy(np.repeat([0.0, odds], len(task.behaviour) // 2))
         return Outcome([Point(1, 0.0, policy, -self.lean)], "budget")
+
+
+class Needy(Learner):
+    """Reports what Ray gave it."""
+
+    def learn(self, task, log, rng):
+        import ray
+
+        given = ray.get_runtime_context().get_assigned_resources()["CPU"]
+        facts = {"cpus": given, "threads": int(os.environ["OMP_NUM_THREADS"])}
+        return Outcome([Point(1, 0.0, task.policy(task.behaviour), 0.0)], "budget", facts)

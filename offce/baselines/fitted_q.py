@@ -14,12 +14,13 @@ from offce.common.types import Array, Count, Floats
 from offce.learn import Learner
 from offce.logs.log import Log
 from offce.model.dataset import Dataset, encode, single
-from offce.model.forest import LEAF, REFITS, TREES, Forest, averager, fixed_point
+from offce.model.forest import LEAF, REFITS, TREES, Forest, averager
 from offce.policies.policy import Policy
 from offce.policies.rule import policy_by
 from offce.task import Task
 
 OPTIONS, MOST_AMOUNTS = 16, 5  # about how many continuous actions are compared; and their columns
+SETTLED, MOST_SWEEPS = 1e-4, 2000  # the largest change, as a share of the values' spread
 
 
 class FittedQIteration(Learner):
@@ -54,10 +55,11 @@ def _settled(forest: Forest, options: Array, gamma: float, targets: Floats) -> t
     means = averager(forest.leaves(dataset.states, dataset.actions), np.ones(len(log)))
     onward, discounts = _leaves(forest, dataset.next_states, options), gamma * (1.0 - log.terminated)
 
-    def backup(targets: Floats) -> Floats:
-        return log.rewards + discounts * (onward @ means(targets)).reshape(len(options), -1).max(axis=0)
-
-    targets = fixed_point(backup, targets)
+    for _ in range(MOST_SWEEPS):
+        best = (onward @ means(targets)).reshape(len(options), -1).max(axis=0)
+        targets, before = log.rewards + discounts * best, targets
+        if np.abs(targets - before).max() <= SETTLED * targets.std():
+            break
     return targets, means(targets)
 
 

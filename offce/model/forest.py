@@ -17,7 +17,6 @@ from offce.model.dataset import Dataset
 
 TREES, LEAF, REFITS = 20, 5, 3
 MOST_APART = 8  # discrete actions that each get a forest. In a shared one, a small effect would seldom earn a split
-SETTLED, MOST_SWEEPS = 1e-4, 2000  # the largest change, as a share of the values' spread
 
 
 @dataclass(frozen=True)
@@ -64,14 +63,6 @@ def averager(leaves: sparse.csr_array, weights: Floats) -> Callable[[Floats], Fl
         return np.divide(by_leaf @ targets, totals, out=overall, where=totals > 0)
 
     return means
-
-
-def fixed_point(backup: Callable[[Floats], Floats], targets: Floats) -> Floats:
-    for _ in range(MOST_SWEEPS):
-        targets, before = backup(targets), targets
-        if np.abs(targets - before).max() <= SETTLED * targets.std():
-            break
-    return targets
 
 
 def _are_apart(dataset: Dataset) -> bool:

@@ -16,7 +16,9 @@ if TYPE_CHECKING:
 
     from offce.fitting.comparison import Comparison
 
-CAUTION = "Only the default's intervals allow for bias. For a verdict on one policy, use offce evaluate."
+CAUTION = (
+    "The intervals allow for noise, and the default's for some bias. For a verdict on one policy, use offce evaluate."
+)
 
 
 def compared(policies: dict[str, Any], log: str, options: dict[str, Any]) -> "Comparison":

@@ -49,3 +49,28 @@ def test_a_label_beside_an_amount():
 def test_actions_that_are_no_numbers_are_refused():
     with pytest.raises(offce.InputError, match="not a fixed set of numbers"):
         gym.record(Panel(spaces.Text(3)), 5)
+
+
+def test_a_function_of_the_observation_is_a_policy():
+    def balance(seen):
+        return seen[2] + 0.5 * seen[3] > 0
+
+    log = gym.record("CartPole-v1", 300, balance)
+    assert (log.action == (log.state_2 + 0.5 * log.state_3 > 0)).all() and "propensity" not in log
+    assert gym.score("CartPole-v1", balance, 2) == 500
+    assert gym.record("Pendulum-v1", 3, lambda seen: 0.5).action.tolist() == [0.5] * 3
+
+
+@pytest.mark.parametrize(
+    ("policy", "cause"),
+    [
+        (lambda seen: 2, "return an action of Discrete"),
+        (lambda seen: 0.5, "return an action of Discrete"),
+        (lambda seen: None, "return an action of Discrete"),
+        (lambda states: states.state_2 > 0, "offce.make_policy"),
+        ("fit", "load_policy"),
+    ],
+)
+def test_a_wrong_policy_is_refused(policy, cause):
+    with pytest.raises(offce.InputError, match=cause):
+        gym.record("CartPole-v1", 5, policy)

@@ -1,13 +1,15 @@
 import shutil
+from itertools import count
 
 import numpy as np
 import pandas as pd
 import pytest
 import yaml
-from conftest import stored
+from conftest import stored, wait_for
 from toys import SmallMDP
 
 import analysis
+from analysis.records import Folder
 from sweeps.compose import compose_all
 from sweeps.plan import make_plan
 
@@ -16,6 +18,7 @@ TOY = "problem=random_mdp", "problem._target_=toys.SmallMDP", "log.length=20", "
 DIAL = *TOY, "algo.dial._target_=toys.Dial", "algos=[dial]", "tune.seeds=3"
 LEANS = -4.0, 0.0, 4.0
 TUNED = *DIAL, "tune.grid.algo.dial.lean=[-4,0,4]"
+RANGED = *DIAL, "tune.ranges.algo.dial.lean=[-4.0,4.0]", "tune.trials=14", "tune.seeds=1", "log.length=200"
 
 
 def leans(folder):
@@ -75,6 +78,58 @@ def test_both_stages_resume(command, tmp_path):
     pd.testing.assert_frame_equal(stored(tmp_path / "r"), before)
 
 
+@pytest.mark.parametrize("sampler", ["tpe", "random"])
+def test_tuning_over_a_range_that_is_cut_off_resumes_to_the_same_winner(command, tmp_path, monkeypatch, sampler):
+    line = *RANGED, f"tune.sampler={sampler}"
+    assert command(*line, "out=whole")[0] == 0
+    trials = stored(tmp_path / "whole/tuning")
+    assert set(leans(tmp_path / "whole")) == {trials["algo.dial.lean"][trials.true_objective.idxmax()]}
+    assert len(trials) == 14 and abs(leans(tmp_path / "whole")[0] - best_lean(0)) < 1.5
+
+    calls, write = count(), Folder.write_runs
+
+    def interrupted(folder, runs):
+        if runs and next(calls) == 10:
+            raise KeyboardInterrupt
+        write(folder, runs)
+
+    monkeypatch.setattr(Folder, "write_runs", interrupted)
+    assert command(*line, "out=cut")[0] == 130
+    assert "14 settings to tune, 4 runs to do" in command(*line, "out=cut", "--dry-run")[1]
+    assert command(*line, "out=cut")[0] == 0
+    assert next(calls) == 14 + 1 + 2, "no run was done twice"
+    pd.testing.assert_frame_equal(stored(tmp_path / "cut"), stored(tmp_path / "whole"))
+
+
+@pytest.mark.slow
+def test_tuning_that_is_killed_resumes_to_the_same_winner(command, launch, tmp_path):
+    line = *RANGED, "tune.trials=24"
+    killed = launch(*line, "out=cut")
+    wait_for(lambda: len(list(tmp_path.glob("cut/tuning/runs/*.json"))) > 12)
+    killed.kill()
+    assert killed.wait() < 0 and not (tmp_path / "cut/runs").exists()
+    assert command(*line, "out=cut")[0] == command(*line, "out=whole")[0] == 0
+    pd.testing.assert_frame_equal(stored(tmp_path / "cut"), stored(tmp_path / "whole"))
+
+
+def test_held_out_rows_can_choose_and_both_measures_are_reported(command, tmp_path):
+    err = command(*TUNED, "tune.by=held_out", "log.length=60", "out=r")[2]
+    means = stored(tmp_path / "r/tuning").groupby("algo.dial.lean")[["held_out_estimate", "true_objective"]].mean()
+    by_rows, truly = means.idxmax()
+    assert set(leans(tmp_path / "r")) == {by_rows}
+    assert f"The best: algo.dial.lean={by_rows:g} Its true objective" in (err := " ".join(err.split()))
+    assert f"was: algo.dial.lean={truly:g}" in err
+
+
+def test_a_verdict_allows_for_the_settings_that_were_tried_on_its_own_file(command, saved, tmp_path):
+    actions = np.random.default_rng(0).integers(2, size=(2, 300))
+    saved(pd.DataFrame({"state": actions[0], "action": actions[1], "reward": actions[1] + actions[0] * 0.5}))
+    line = "+exp=logged", "log.path=log.csv", "problem.gamma=0.5", "ray=off", "seeds=1", "tune.seeds=1", "out=r"
+    assert command(*line, "tune.by=held_out", "tune.grid.algo.offce.budget=[10,20]")[0] == 0
+    (record,) = analysis.load(tmp_path / "r").records.values()
+    assert record.settings["settings_tried"] == 2
+
+
 def test_a_setting_that_fails_is_ruled_out_and_the_command_says_so(command, tmp_path):
     status, _, err = command(*TUNED, "algo.dial.fail_above=-1", "out=r")
     assert (status, set(leans(tmp_path / "r"))) == (1, {-4.0})
@@ -100,6 +155,11 @@ def test_a_setting_that_fails_is_ruled_out_and_the_command_says_so(command, tmp_
         ([*DIAL, "tune.grid.algo.dail.lean=[1,2]"], "unknown algorithm dail"),
         ([*DIAL, "tune.grid.algo.dial.lean=[1,far]"], "algo.dial.lean should be a valid number"),
         ([*DIAL, "tune.grid.algo.spsa.budget=[1,2]"], "add spsa to algos"),
+        ([*DIAL, "tune.ranges.algo.dial.lean=[4,1]"], "should be [low,high]"),
+        ([*DIAL, "tune.ranges.algo.dial.lean=[-1,1,log]"], "low above 0"),
+        ([*DIAL, "tune.ranges.algo.dial.leen=[1,2]"], "unknown key algo.dial.leen"),
+        ([*DIAL, "tune.ranges.algo.spsa.budget=[1,2]"], "add spsa to algos"),
+        ([*RANGED, "tune.sampler=best"], "tune.sampler"),
         (["+exp=logged", "log.path=log.csv", "tune.grid.algo.offce.budget=[10,20]"], "a log file cannot give"),
     ],
 )

@@ -5,13 +5,16 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.random import Generator
 from scipy import sparse
+from scipy.sparse.linalg import LinearOperator, gmres
 
 from offce.common.types import Array, Floats
-from offce.model.forest import REFITS, Forest, averager, fixed_point
+from offce.model.forest import REFITS, Forest, averager
 from offce.ope.rivals.importance import logged_value
 from offce.ope.rivals.question import Estimates, Question
 
+LEAF = 2  # rows. Larger leaves blur the policies together
 DRAWS = 4  # of a random policy's action
+SETTLED, RESTART, RESTARTS = 1e-4, 40, 10  # the iteration is linear, so GMRES finds its limit in far fewer steps
 
 
 @dataclass(frozen=True)
@@ -25,7 +28,10 @@ class _Leaves:
     def solved(self, rewards: Floats, weights: Floats, targets: Floats) -> tuple[Floats, Floats]:
         """Each row's r + γ Q(s', π), from a first guess at those; and the value of each start."""
         means = averager(self.logged, weights)
-        targets = fixed_point(lambda targets: rewards + self.onward @ means(targets), targets)
+        system = LinearOperator(
+            (len(rewards),) * 2, lambda targets: targets - self.onward @ means(targets), dtype=float
+        )
+        targets = gmres(system, rewards, targets, rtol=SETTLED, restart=RESTART, maxiter=RESTARTS)[0]
         return targets, self.starts @ means(targets)
 
 
@@ -37,7 +43,7 @@ def fitted_q(question: Question, rng: Generator) -> Estimates:
     discounts = sparse.diags_array(question.gamma * (1.0 - log.terminated))
     targets = np.tile(log.rewards, (len(actions), 1))
     for _ in range(REFITS if question.gamma else 1):
-        forest = Forest.of(dataset, targets.T.squeeze(), rng)
+        forest = Forest.of(dataset, targets.T.squeeze(), rng, leaf=LEAF)
         logged = forest.leaves(dataset.states, dataset.actions)
         leaves = [
             _Leaves(logged, discounts @ _mean_leaves(forest, places[0], onward), _mean_leaves(forest, places[1], first))

@@ -1,4 +1,7 @@
-"""LSTD-Q (Lagoudakis and Parr 2003): the Q in the span of some features whose TD errors are orthogonal to them."""
+"""LSTD-Q (Lagoudakis and Parr 2003): the Q in the span of some features whose TD errors are orthogonal to them.
+
+Off-policy, its matrix can be nearly singular. It gets the least ridge that prevents that, which ranks policies better.
+"""
 
 from functools import reduce
 
@@ -34,10 +37,7 @@ def lstd_q(question: Question, rng: Generator) -> Estimates:
         onward = features(dataset.next_states, question.drawn(actor, dataset.next_states, DRAWS, rng))
         steps = now - question.gamma * (1.0 - log.terminated[:, None]) * onward
         matrices = np.tensordot(shares, np.array([now[rows].T @ steps[rows] for rows in blocks]), 1)
-        import os
-
-        if os.environ.get("STAB"):
-            matrices += stabilised(matrices[0], now.T @ now / len(now), question.gamma) - matrices[0]
+        matrices += stabilised(matrices[0], now.T @ now / len(now), question.gamma) - matrices[0]
         weights = np.linalg.solve(matrices + ridge, moments[..., None])[..., 0]
         values.append(question.over_starts(weights @ features(firsts, question.drawn(actor, firsts, DRAWS, rng)).T))
     return question.estimates(np.column_stack([logged_value(question), *values]))
