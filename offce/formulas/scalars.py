@@ -38,11 +38,15 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
 
 
 class ScalarProgram:
-    """Each distinct number, input and operation has one slot in a list, which is filled in order."""
+    """Each distinct number, input and operation has one slot in a list, which is filled in order.
+
+    What reads no input is worked out once.
+    """
 
     def __init__(self, program: Program) -> None:
         self._slots: list[float] = []
         self._places: dict[tuple[Any, ...], int] = {}
+        self._fixed: set[int] = set()
         self._inputs: dict[str, int] = {}
         self._steps: list[tuple[int, str, Callable[[list[float]], Any]]] = []
         self._assigned: dict[str, int] = {}
@@ -64,12 +68,20 @@ class ScalarProgram:
         if is_column and node.key in self._assigned:
             return self._assigned[node.key]
         parts = [*map(self._place_of, node.parts)]
+        if node.kind == "where" and parts[0] in self._fixed:
+            return parts[1] if self._slots[parts[0]] else parts[2]
         place = self._places.setdefault((node.kind, node.text, repr(node.value), *parts), len(self._slots))
         if place == len(self._slots):
             self._slots.append(node.value)
             if is_column:
                 self._inputs[node.key] = place
-            elif parts:
+            elif self._fixed.issuperset(parts):
+                self._fixed.add(place)
+                with np.errstate(all="ignore"):
+                    self._slots[place] = (
+                        FUNCTIONS[node.kind](*(self._slots[at] for at in parts)) if parts else node.value
+                    )
+            else:
                 wanted: list[Any] = parts if parts[1:] else [slice(parts[0], parts[0] + 1)]  # always a sequence
                 self._steps.append((place, node.kind, operator.itemgetter(*wanted)))
         return place

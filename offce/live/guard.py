@@ -18,6 +18,7 @@ from offce.policies.parts import Part, cells_for
 from offce.policies.policy import Policy
 
 MOST_LABELS = 1000
+TIE = 1e-6  # among labels that are equally near, by which the unvaried one is preferred
 
 
 class Guard:
@@ -57,10 +58,11 @@ class Guard:
             parts = [self._preferences(part, wanted[None], unvaried) for part in limited.setting.parts]
             vectors = limited.kept(np.hstack(parts), state, self.last)[0]
             return np.array(cells_for(limited.setting.parts, vectors), object).ravel().tolist(), np.nan
-        preferences = self._preferences(limited.setting.parts[0], np.vstack([wanted, self._draws]), unvaried)
+        preferences = self._nearness - TIE * (limited.setting.parts[0].values != unvaried).sum(axis=1)
         ends = np.where(limited.open_labels(state, self.last), preferences, -np.inf).argmax(axis=1)
-        chance = reduce(np.multiply.outer, chances).ravel() @ (ends[1:] == ends[0])
-        return list(cells_of(limited.actions[ends[0]])), float(chance)
+        end = ends[(self._draws == wanted).all(axis=1).argmax()]
+        chance = reduce(np.multiply.outer, chances).ravel() @ (ends == end)
+        return list(cells_of(limited.actions[end])), float(chance)
 
     def took(self, cells: list[Any]) -> None:
         self.last = after(self.before, np.array([self.limited.values_of(cells)]))
@@ -70,14 +72,20 @@ class Guard:
         """Every label that a variation may draw, as formulas take it."""
         return np.array([*map(self.limited.values_of, product(*(each.values for each in self._design.variations)))])
 
+    @cached_property
+    def _nearness(self) -> Floats:
+        """(draws, labels)."""
+        return -self._distances(self.limited.setting.parts[0], self._draws)
+
     def _preferences(self, part: Part, wanted: Floats, unvaried: Floats) -> Floats:
-        own, columns = wanted[:, part.columns], list(part.columns)
         if not part.labels:
-            return own
-        ordered = [isinstance(self._design.variations[column], Offset) for column in columns]
-        gaps = np.abs(own[:, None] - part.values)
-        apart = np.where(ordered, gaps / (np.ptp(part.values, axis=0) + 1e-300), gaps > 0).sum(axis=2)
-        return -apart - 1e-6 * (part.values != unvaried[columns]).sum(axis=1)
+            return wanted[:, part.columns]
+        return -self._distances(part, wanted) - TIE * (part.values != unvaried[list(part.columns)]).sum(axis=1)
+
+    def _distances(self, part: Part, wanted: Floats) -> Floats:
+        ordered = [isinstance(self._design.variations[column], Offset) for column in part.columns]
+        gaps = np.abs(wanted[:, None, part.columns] - part.values)
+        return np.where(ordered, gaps / (np.ptp(part.values, axis=0) + 1e-300), gaps > 0).sum(axis=2)
 
 
 def needs_guard(policy: Policy) -> bool:

@@ -49,7 +49,8 @@ class Lags(Stored):
         """From states (n, d) and their earlier steps (n, window, d + m), newest first and NaN where unknown."""
         parts, later = [states], states
         for step in earlier.swapaxes(0, 1)[: self.steps]:
-            step = np.where(np.isnan(step), np.hstack([later, np.tile(self.usual, (len(step), 1))]), step)
+            if (unknown := np.isnan(step)).any():
+                step = np.where(unknown, np.hstack([later, np.tile(self.usual, (len(step), 1))]), step)
             parts.append(step[:, self.columns])
             later = step[:, : states.shape[1]]
         if self.summary:

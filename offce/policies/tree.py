@@ -57,7 +57,7 @@ class Choosing(PolicyClass):
     def labels(self) -> tuple[Label, ...] | None:
         return self.actions
 
-    @property
+    @cached_property
     def action_columns(self) -> ActionColumns:
         return self.columns or columns_of_labels(self.actions or ())
 

@@ -49,8 +49,9 @@ def test_the_probability_of_improvement_is_rliables_and_warns_if_it_pools_tasks(
 
 
 def test_paired_tests_are_students_with_holms_correction():
-    table = analysis.paired_tests(RUNS).sort_values("p")
-    means = {name: scores.mean(axis=1) for name, scores in SCORES.items()}
+    lifts = {"a": 0.3, "b": 0.0, "c": 0.1}
+    table = analysis.paired_tests(RUNS.assign(gain_share=RUNS.gain_share + RUNS.algo.map(lifts))).sort_values("p")
+    means = {name: scores.mean(axis=1) + lifts[name] for name, scores in SCORES.items()}
     p = [stats.ttest_rel(means[row.algo], means[row.against]).pvalue for row in table.itertuples()]
     assert table.p.tolist() == pytest.approx(p)
     assert table.p_holm.tolist() == pytest.approx([3 * p[0], max(3 * p[0], 2 * p[1]), max(2 * p[1], p[2])])
