@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test slow-test lint benchmarks notebooks cluster-test install lint-tools
+.PHONY: demo test slow-test lint benchmarks notebooks cluster-test slurm-test install lint-tools
 
 demo: install
 	$(BIN)/python -m sweeps.run +exp=random_mdp
@@ -29,6 +29,10 @@ notebooks: install
 cluster-test: install
 	$(BIN)/python -m pip install --quiet --editable '.[cluster]'
 	$(BIN)/python tests/cluster/launch.py
+
+slurm-test: install
+	$(BIN)/python -m pip install --quiet --editable '.[cluster]'
+	$(BIN)/python tests/cluster/slurm.py
 
 install: .venv/installed
 
