@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from analysis.figures import aggregates, convergence, costs, curves, evidence, grids, logs, profiles
-from analysis.figures.for_print import renamed, style_of
+from analysis.figures.for_print import renamed, style_of, uncrowded
 from analysis.figures.style import Plot, styled
 from analysis.results import Results
 
@@ -48,6 +48,6 @@ def plots(
         for name in dict.fromkeys([*ALWAYS, *part.experiments[experiment].figures]) if len(part.ok) else ():
             with styled(style):
                 made = list(FIGURES[name](part)) if name in FIGURES else []
-                figures = [renamed(plot.figure, names or {}) for plot in made]
+                figures = [uncrowded(renamed(plot.figure, names or {})) for plot in made]
             for plot, figure in zip(made, figures, strict=True):
                 yield Plot(f"{experiment}-{plot.name}", plot.caption, figure, style)

@@ -15,6 +15,7 @@ from analysis.summary import LABELS, short_key
 from offce.common.errors import InputError
 
 WIDTHS = 2, 50  # inches
+POINTS, LETTER = 72, 0.52  # in an inch; and a letter's usual width, as a share of the font's size
 PARTS = re.compile(r"(\n|, | = )")  # of a title
 
 
@@ -50,6 +51,19 @@ def renamed(figure: Figure, names: Mapping[str, str]) -> Figure:
     for text in set(figure.findobj(Text)) - ticks:
         if (changed := new(text.get_text())) != text.get_text():
             text.set(text=changed, parse_math=True)
+    return figure
+
+
+def uncrowded(figure: Figure) -> Figure:
+    """With the words under an axis tilted, where they would run together."""
+    for axes in figure.axes:
+        labels, room = axes.get_xticklabels(), POINTS * figure.get_figwidth() * axes.get_position().width
+        words = [label for label in labels if re.search("[A-Za-z]{2}", label.get_text())]
+        if words and max(len(word.get_text()) * float(word.get_fontsize()) for word in words) * LETTER > room / len(
+            labels
+        ):
+            for label in labels:
+                label.set(rotation=25, ha="right", rotation_mode="anchor")
     return figure
 
 

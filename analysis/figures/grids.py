@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from itertools import combinations
 from typing import Any
 
-import matplotlib as mpl
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -19,7 +18,6 @@ from analysis.tables import cell_text
 MAX_KEYS = 4
 MAX_TICKS = 12
 SPREAD = 0.6  # of the room between two words on an axis
-LETTERS = 1.3  # that fit in the font's size
 MAX_LABELLED_CELLS = 100
 
 
@@ -119,10 +117,7 @@ def _draw_lines(axes: Axes, runs: pd.DataFrame, key: str, metric: str) -> None:
     axes.set_xlabel(short_key(key))
     if not numeric:
         _label_ticks(axes.set_xticks, values)
-        room = 72 * axes.figure.bbox.width / axes.figure.dpi / len(axes.figure.axes) / min(len(values), MAX_TICKS)
-        if max(len(label.get_text()) for label in axes.get_xticklabels()) > LETTERS * room / mpl.rcParams["font.size"]:
-            for label in axes.get_xticklabels():
-                label.set(rotation=25, ha="right", rotation_mode="anchor")
+        axes.set_xlim(-0.5, len(values) - 0.5)
     elif min(values) > 0 and np.median(values) < 0.25 * (min(values) + max(values)):
         log_axis(axes, "x")
 

@@ -21,7 +21,7 @@ def gain_plot(gain: Gain) -> Plot:
             f"{'saving' if gain.is_cost else 'gain'} in {gain.outcome[:80]}, for each {gain.per}", loc="left"
         )
         axes.set_xlabel("steps so far")
-    return Plot("gain", "With 95% confidence, the band holds the true figure at all times together.", figure)
+    return Plot("gain", "Each edge of the band holds at all times together, with 95% confidence.", figure)
 
 
 def inputs_plot(findings: Findings) -> Plot:
