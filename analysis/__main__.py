@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from analysis.console import print_summary
+from analysis.merging import gather
 from analysis.paper import write_paper
 from analysis.records import Folder
 from analysis.report import rebuild
@@ -29,7 +30,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     folder = Folder(given.out or given.folders[0])
     with folder.locked(lambda: plain_console(stderr=True).print(f"Waiting for a sweep writing in {folder.path}")):
         others = [source for source in sources if source.path.resolve() != folder.path.resolve()]
-        folder.gather([*others, *(shard for source in sources for shard in source.shards())])
+        gather(folder, [*others, *(shard for source in sources for shard in source.shards())])
         results = rebuild(folder)
     if given.table:
         write = to_markdown if given.table == "markdown" else to_latex

@@ -19,12 +19,18 @@ THRESHOLDS = 51
 
 
 def aggregate(
-    runs: pd.DataFrame, metric: str = "gain_share", tasks: Tasks = "experiment", goal: float = 1.0, seed: int = 0
+    runs: pd.DataFrame,
+    metric: str = "gain_share",
+    tasks: Tasks = "experiment",
+    goal: float | None = None,
+    seed: int = 0,
 ) -> pd.DataFrame:
     """For each method: the median, iqm, mean and optimality_gap, with 95% intervals by the stratified bootstrap.
 
-    The median is of the tasks' means, and the iqm of all runs. The gap is the mean shortfall from `goal`.
+    The median is of the tasks' means, and the iqm of all runs. The gap is the mean shortfall
+    from `goal`, which is by default 100 for a normalised score and otherwise 1.
     """
+    goal = (100.0 if metric == "normalised_score" else 1.0) if goal is None else goal
     statistics: dict[str, Callable[[Floats], Floats]] = {
         "median": lambda scores: np.median(scores.mean(axis=-2), axis=-1),
         "iqm": lambda scores: interquartile_mean(scores.reshape(*scores.shape[:-2], -1)),
@@ -34,7 +40,7 @@ def aggregate(
     rows = []
     for algo, table in scores_of(runs, metric, tasks).items():
         resampled = _resampled(scores := table.to_numpy(), seed)
-        rows += [(algo, name, each(scores), *_interval(each(resampled))) for name, each in statistics.items()]
+        rows += [(algo, name, each(scores), *_interval(each(resampled), scores)) for name, each in statistics.items()]
     return pd.DataFrame(rows, columns=["algo", "statistic", "estimate", "low", "high"])
 
 
@@ -52,7 +58,9 @@ def performance_profile(
     for algo, table in tables.items():
         resampled = _resampled(scores := table.to_numpy(), seed)
         for level in levels:
-            rows.append((algo, level, np.mean(scores > level), *_interval(np.mean(resampled > level, axis=(1, 2)))))
+            rows.append(
+                (algo, level, np.mean(scores > level), *_interval(np.mean(resampled > level, axis=(1, 2)), scores))
+            )
     return pd.DataFrame(rows, columns=["algo", "threshold", "share", "low", "high"])
 
 
@@ -105,5 +113,7 @@ def _resampled(scores: Floats, seed: int) -> Floats:
     return scores[drawn, np.arange(scores.shape[1])]
 
 
-def _interval(values: Floats) -> list[float]:
+def _interval(values: Floats, scores: Floats) -> list[float]:
+    if len(scores) < 2:  # one run shows no spread
+        return [np.nan, np.nan]
     return np.quantile(values, [(1 - CONFIDENCE) / 2, (1 + CONFIDENCE) / 2]).tolist()

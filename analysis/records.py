@@ -6,7 +6,7 @@ Records, policies and provenance are the results. Tables, figures and the report
 import io
 import os
 import shutil
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeVar
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 FORMAT_VERSION = 1
-SHARDS = "shards"
+SHARDS, TUNING = "shards", "tuning"  # results folders inside a sweep's own
 TABLES = "summary.csv", "runs.parquet", "curves.parquet"
 OWN_NAMES = "config.yaml", "runs", "policies", "figures", "report.html", *TABLES
 Number = float | None  # JSON has no NaN, so a figure that is not finite is stored as null
@@ -163,11 +163,9 @@ class Folder:
             for name in (f"{part}/{run_id}.json" for run_id in run_ids for part in ("runs", "policies")):
                 with suppress(FileNotFoundError):
                     (self.path / name).rename(aside / name)
+            self._records = {run_id: each for run_id, each in self._records.items() if run_id not in run_ids}
         except OSError as error:
             raise InputError(f"cannot write {aside}: {error.strerror}; put that right and try again") from None
-        for shard in self.shards():  # or they would be gathered again
-            if stale := set(run_ids) & shard.stored_ids():
-                shard.set_aside(stale)
         return aside
 
     def shards(self) -> list["Folder"]:
@@ -175,39 +173,13 @@ class Folder:
         paths = (path.parent for path in self.path.glob(f"{SHARDS}/*/provenance"))
         return [Folder(path) for path in sorted(paths, key=lambda path: natural_order(path.name))]
 
-    def gather(self, others: Iterable["Folder"]) -> None:
-        """Copy in the commands and the runs that this folder lacks. A run that succeeded takes a failed one's place."""
-        known = {sweep.model_dump_json() for sweep in self.sweeps()}
-        for other in others:
-            lacking = []
-            for run_id in sorted(other.stored_ids()):
-                record, done = other._record(run_id), other.is_done(run_id)
-                if record and not self.is_done(run_id) and (done or (record.error and not self._record(run_id))):
-                    policy = (other.path / policy_path(run_id)).read_text("utf-8") if record.has_policy else None
-                    lacking.append(Finished.of(record, policy))
-            ours, theirs = self.code(), other.code()
-            if lacking and (changed := [name for name in theirs if ours.get(name, theirs[name]) != theirs[name]]):
-                raise InputError(
-                    f"{other.path} was made with other code for {changed[0]} than the runs that it would join; run "
-                    "it again with the same code, or move it away"
-                )
-            for sweep in other.sweeps():
-                if (text := sweep.model_dump_json()) not in known and (lacking or not known):
-                    self.write_sweep(sweep)
-                    known.add(text)
-            self.write_runs(lacking)
-
-    def code(self) -> dict[str, str]:
-        """The latest fingerprint of each of the user's modules."""
-        return {name: mark for sweep in self.sweeps() for name, mark in sweep.code.items()}
-
     def sweeps(self) -> list[Sweep]:
         """Those that are whole, oldest first."""
         return [sweep for path in self._sweep_paths() if (sweep := _read(path, Sweep))]
 
     def is_done(self, run_id: str) -> bool:
         """Whether the run succeeded and all that it left is whole."""
-        if (record := self._record(run_id)) is None or record.status != "ok":
+        if (record := self.record(run_id)) is None or record.status != "ok":
             return False
         try:
             if record.has_policy:
@@ -228,7 +200,7 @@ class Folder:
         """The sweeps, oldest first; the runs; and the names of files that are damaged."""
         self.require_results()
         sweeps = {f"provenance/{path.name}": _read(path, Sweep) for path in self._sweep_paths()}
-        records = {f"runs/{run_id}.json": self._record(run_id) for run_id in sorted(self.stored_ids())}
+        records = {f"runs/{run_id}.json": self.record(run_id) for run_id in sorted(self.stored_ids())}
         damaged = [name for name, stored in (*sweeps.items(), *records.items()) if stored is None]
         return list(filter(None, sweeps.values())), list(filter(None, records.values())), damaged
 
@@ -250,7 +222,7 @@ class Folder:
         write_whole(self.path / "report.html", page)
         return self.path / "report.html"
 
-    def _record(self, run_id: str) -> Record | None:
+    def record(self, run_id: str) -> Record | None:
         if run_id not in self._records:
             record = _read(f"{self.path}/runs/{run_id}.json", Record)
             if record is not None and record.run_id == run_id:  # a stray copy must not count twice

@@ -11,6 +11,7 @@ from typing import Any
 import pandas as pd
 
 from analysis.calibration import with_realised_shares
+from analysis.merging import outdated
 from analysis.records import Experiment, Folder, Record, RunSpec, Sweep, cell_of, policy_path
 from analysis.specs import SHARES, kind_of, telling_keys
 from offce.common.garbage import lasting_objects
@@ -119,13 +120,13 @@ def _read(folders: list[Folder]) -> tuple[list[Sweep], list[Record], list[str], 
     """Also, for each run of another folder than the first, the way from there to its own."""
     sweeps: dict[str, Sweep] = {}
     records: dict[str, Record] = {}
-    damaged, homes = [], {}
+    damaged, homes, stale = [], {}, outdated(folders[0], folders[1:])
     for folder in (each for each in folders if each.has_results):
         own_sweeps, own_records, own_damaged = folder.read()
         way = "" if folder is folders[0] else os.path.relpath(folder.path, folders[0].path) + "/"
         sweeps |= {sweep.model_dump_json() if len(folders) > 1 else str(id(sweep)): sweep for sweep in own_sweeps}
         damaged += [way + name for name in own_damaged]
-        for record in own_records:
+        for record in (each for each in own_records if way or each.run_id not in stale):
             if record.run_id not in records or records[record.run_id].status != "ok":
                 records[record.run_id], homes[record.run_id] = record, way
     return list(sweeps.values()), list(records.values()), damaged, homes

@@ -110,7 +110,9 @@ def _add_point(plan: Plan, point: Point, chosen: Chosen) -> None:
         raise InputError(f"the experiment {composed.experiment} names no problem; add problem=NAME")
     problem_node = completed(settings.problem, "problem")
     problem = problem_of(canonical(problem_node))
-    plan.experiments[composed.experiment].quantity = problem.quantity if isinstance(problem, Simulated) else ""
+    if isinstance(problem, Simulated):
+        problem.refuse_metric(settings.report.metric)
+        plan.experiments[composed.experiment].quantity = problem.quantity
     logs = _log_settings(plan, composed.experiment, settings, problem_node, problem)
     algos = {name: _algo(settings, name) for name in [*settings.algos, *settings.verdicts, *point.touched]}
     for key in composed.overridden:

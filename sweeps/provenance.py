@@ -25,7 +25,7 @@ def resolved_config(plan: Plan) -> dict[str, Any]:
 def describe_sweep(plan: Plan, arguments: Sequence[str], code: dict[str, str]) -> Sweep:
     versions = {"offce": offce.__version__, "python": platform.python_version(), "platform": platform.platform()}
     return Sweep(
-        started=datetime.now(UTC).isoformat(timespec="seconds"),
+        started=datetime.now(UTC).isoformat(timespec="milliseconds"),
         arguments=list(arguments),
         versions=versions | {name: version(name) for name in PACKAGES},
         git_commit=_git_commit(),

@@ -17,7 +17,8 @@ from rich.progress import MofNCompleteColumn, Progress, TimeElapsedColumn
 from threadpoolctl import threadpool_limits
 
 import analysis
-from analysis.records import SHARDS, Finished, Folder
+from analysis.merging import gather
+from analysis.records import SHARDS, TUNING, Finished, Folder
 from analysis.specs import grid_point, telling_keys
 from analysis.terminal import plain_console
 from offce.common.errors import InputError, printable
@@ -29,7 +30,6 @@ from sweeps.worker import Run
 if TYPE_CHECKING:
     from analysis.results import Results
 
-TUNING = "tuning"  # a results folder inside the sweep's own, so that no table mixes the two kinds of seed
 SHOWN_REPEATS = 3  # of the very same error
 
 
@@ -38,7 +38,7 @@ def carry_out(plan: Plan, arguments: Sequence[str]) -> tuple["Results", bool]:
     console = plain_console(stderr=True)
     folder = Folder(_out(plan) or _new_folder(next(iter(plan.experiments)) if len(plan.experiments) == 1 else "sweep"))
     with _alone_in(folder, console):
-        folder.gather(folder.shards())
+        gather(folder, folder.shards())
         try:
             tuned_fully = True
             if plan.tunings:

@@ -1,5 +1,6 @@
 """Settings on the command line that are valid, but that no run goes by."""
 
+import re
 from collections.abc import Iterator
 
 from sweeps.plan import Plan
@@ -11,7 +12,7 @@ def unheeded(plan: Plan) -> Iterator[str]:
     run = {cell.algo: cell.settings["algo"] for cell in cells}
     followed = repr([composed.config["algo"].get(name) for composed in plan.sources for name in run])
     for key in typed:
-        plain = key.removeprefix("tune.").removeprefix("grid.").removeprefix("ranges.")
+        plain = re.sub(r"^(tune\.grid|tune\.ranges|grid)\.", "", key)
         root, name, rest = [*plain.split(".", 2), "", ""][:3]
         if plain != key and plain in typed:
             yield f"{key} has no effect, since {plain} is given too."

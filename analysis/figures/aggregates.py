@@ -11,17 +11,17 @@ from analysis.summary import LABELS
 from offce.common.errors import InputError
 
 TITLES = {"median": "Median", "iqm": "Interquartile mean", "mean": "Mean", "optimality_gap": "Optimality gap"}
-GOALS = {"normalised_score": 100.0, "regret": None, "estimation_error": None}  # or else 1
 
 
 def across_tasks(results: Results) -> Iterator[Plot]:
     """Each experiment and grid point is a task. Nothing is drawn while some lack a run."""
     runs, metric, tasks = results.ok, results.metric, ["experiment", *results.swept]
     try:
-        table = aggregate(runs, metric, tasks, (goal := GOALS.get(metric, 1.0)) or 0.0)
+        table = aggregate(runs, metric, tasks)
     except InputError:
         return
-    yield _intervals(table if goal else table[table.statistic != "optimality_gap"], LABELS[metric])
+    has_goal = metric.endswith(("_share", "_score", "_correlation"))
+    yield _intervals(table if has_goal else table[table.statistic != "optimality_gap"], LABELS[metric])
     yield _profiles(performance_profile(runs, metric, tasks), LABELS[metric])
 
 

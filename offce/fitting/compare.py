@@ -42,6 +42,7 @@ RIVALS: dict[str, Callable[[Question, Generator], Estimates]] = {
     "fqe": fitted_q,
     "lstd": lstd_q,
 }
+TRUNCATED = "No episode is over {:,} steps long, so importance sampling takes the last step's reward to go on."
 APART = "{} and {} differ in their {}, so one log cannot serve both; judge each with offce evaluate"
 
 
@@ -103,7 +104,7 @@ def compare(
         found, doubts = found | ours, [own + more for own, more in zip(doubts, faults, strict=True)]
     for own, policy in zip(doubts, named.values(), strict=True):
         own += [SAME_ROWS] if policy.origin and overlaps(log, policy.origin) else []
-    notes = [*prepared.notes, *_by_doubt(list(named), doubts)]
+    notes = [*prepared.notes, *_of_truncation(question, estimators), *_by_doubt(list(named), doubts)]
     return Comparison(list(named), {name: found[name] for name in estimators}, gamma, first, confidence, notes, log)
 
 
@@ -161,6 +162,13 @@ def _in_a_model(
         for name, gains in (("model", figures["model_gain"]), ("default", evidence.gains))
     }
     return estimates, replace(case_of(prepared, None), found=found).standing(confidence).faults
+
+
+def _of_truncation(question: Question, estimators: Sequence[str]) -> list[str]:
+    log = question.dataset.log
+    longest = int(np.diff(np.flatnonzero(log.episode_ends), prepend=-1).max())
+    cut_short = longest < question.steps and (log.episode_ends & ~log.terminated).sum() > 1
+    return [TRUNCATED.format(longest)] if cut_short and {"pdis", "wis"} & set(estimators) else []
 
 
 def _by_doubt(names: list[str], doubts: list[list[str]]) -> list[str]:

@@ -84,7 +84,7 @@ class Comparison:
 
     def _difference(self, own: Estimates, one: int, other: int) -> tuple[float, float, float]:
         difference = float(own.values[one] - own.values[other])
-        error = _root_mean_square(own.deviations[:, one] - own.deviations[:, other]) if own.freedom else np.nan
+        error = _root_mean_square(own.deviations[:, one] - own.deviations[:, other]) if own.freedom > 0 else np.nan
         half = float(stdtrit(own.freedom, (1 + self.confidence) / 2)) * error
         return difference, difference - half, difference + half
 

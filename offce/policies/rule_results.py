@@ -16,8 +16,9 @@ def rows_of(actions: Any, count: int, names: tuple[str, ...], width: int) -> NDA
     """(count, width), from an array, or from columns by name. One action stands for all rows."""
     is_table = hasattr(actions, "columns") or isinstance(actions, dict)
     if names and is_table and (columns := named_columns(actions)) and all(key_of(name) in columns for name in names):
-        actions = np.array(np.broadcast_arrays(*(np.array(columns[key_of(name)], object) for name in names))).T
-        actions = np.broadcast_to(actions, (count, width)) if actions.ndim == 1 else actions
+        cells = (np.array(columns[key_of(name)], object, ndmin=1) for name in names)
+        actions = np.column_stack(np.broadcast_arrays(*cells))
+        actions = np.broadcast_to(actions, (count, width)) if len(actions) == 1 else actions
     rows = actions if isinstance(actions, np.ndarray) else np.array(actions, object)
     if width == 1 and rows.shape in ((), (count,)):
         rows = np.broadcast_to(rows, count)[:, None]

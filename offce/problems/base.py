@@ -66,6 +66,9 @@ class Simulated(Problem):
     @abstractmethod
     def behaviour_truth(self) -> Truth: ...
 
+    def refuse_metric(self, metric: str) -> None:
+        """Stop if the report is to show a figure that these settings cannot give."""
+
     def truth_on(self, policy: Policy, log: Log) -> Truth:
         """Where a verdict on this log is about another quantity than the true objective, with that as true_judged."""
         return self.truth(policy)

@@ -38,7 +38,7 @@ def test_aggregates_and_their_intervals_are_rliables():
 def test_the_profile_is_rliables():
     table = analysis.performance_profile(RUNS, thresholds=[0.25, 0.5, 1.0]).query("algo == 'a'")
     assert table.share.tolist() == pytest.approx(RLIABLE["profile"][0])
-    assert table[["low", "high"]].to_numpy().T == pytest.approx(np.array(RLIABLE["profile"][1:]), abs=0.026)
+    assert pytest.approx(np.array(RLIABLE["profile"][1:]), abs=0.026) == table[["low", "high"]].to_numpy().T
 
 
 def test_the_probability_of_improvement_is_rliables_and_warns_if_it_pools_tasks():
@@ -55,6 +55,12 @@ def test_paired_tests_are_students_with_holms_correction():
     p = [stats.ttest_rel(means[row.algo], means[row.against]).pvalue for row in table.itertuples()]
     assert table.p.tolist() == pytest.approx(p)
     assert table.p_holm.tolist() == pytest.approx([3 * p[0], max(3 * p[0], 2 * p[1]), max(2 * p[1], p[2])])
+
+
+def test_one_seed_has_no_interval_and_a_normalised_score_counts_up_to_100():
+    runs = RUNS.query("seed == 0").assign(normalised_score=40.0)
+    table = analysis.aggregate(runs, "normalised_score")
+    assert table.low.isna().all() and set(table.query("statistic == 'optimality_gap'").estimate) == {60}
 
 
 def test_a_missing_run_or_a_pooled_grid_is_refused():

@@ -13,6 +13,11 @@ from offce.common.errors import exit_status
 
 pytestmark = pytest.mark.usefixtures("no_figures")
 GRID = *TOY, "ray=off", "seeds=3", "algos=[probe,lspi]", "grid.problem.gamma=[0.9,0.5]"
+EDITED = """from toys import Outcome, Probe
+class Mine(Probe):
+    def learn(self, *given):
+        return Outcome(super().learn(*given).curve, "budget", dict(level={}))
+"""
 
 
 def summary(folder):
@@ -111,3 +116,28 @@ def test_a_run_gets_the_cpus_that_it_asks_for_or_a_refusal(launch, tmp_path):
     assert stored(tmp_path / "r")[["cpus", "threads"]].to_numpy().tolist() == [[2, 2], [2, 2]]
     refused = launch(*asking, "seed=5", "resources.needy.gpus=64")
     assert refused.wait() == 2 and "which no node has" in refused.stdout.read()
+
+
+def test_shards_that_were_run_again_with_new_code_replace_the_merged_runs(command, saved, monkeypatch, tmp_path):
+    monkeypatch.syspath_prepend(tmp_path)
+    line = *GRID, "algo.probe._target_=edited.Mine", "out=r", "shard=1/1"
+    for level in (1, 22):
+        saved(EDITED.format(level), "edited.py")
+        sys.modules.pop("edited", None)
+        command(*line)
+        assert set(analysis.load("r").runs.level.dropna()) == {level}
+        assert main(["r"]) == 0 and set(stored(tmp_path / "r").level.dropna()) == {level}
+    assert set(analysis.load("r/earlier-1").runs.level) == {1}
+
+
+def test_the_shards_tuning_is_not_done_again(command):
+    line = (
+        *TOY[:3],
+        "algo.dial._target_=toys.Dial",
+        "algos=[dial]",
+        "tune.grid.algo.dial.lean=[1,2]",
+        "ray=off",
+        "out=r",
+    )
+    command(*line, "shard=1/2")
+    assert "tuning: 10 already done, 0 to do" in command(*line)[2]

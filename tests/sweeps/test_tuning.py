@@ -34,7 +34,7 @@ def best_lean(instance):
 def test_each_point_of_the_grid_reports_its_truly_best_setting(command, tmp_path):
     status, _, err = command(*TUNED, "grid.problem.instance=[0,1,2,3]", "out=r")
     runs, expected = stored(tmp_path / "r"), [best_lean(instance) for instance in range(4)]
-    assert len(set(expected)) > 1
+    assert len(set(expected)) > 1 and "has no effect" not in err
     assert (status, list(runs.seed)) == (0, [0, 1] * 4)
     assert list(leans(tmp_path / "r")) == list(np.repeat(expected, 2))
     assert sorted(set(stored(tmp_path / "r/tuning").seed)) == [1_000_000, 1_000_001, 1_000_002]

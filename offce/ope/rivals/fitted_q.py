@@ -9,7 +9,6 @@ from scipy.sparse.linalg import LinearOperator, gmres
 
 from offce.common.types import Array, Floats
 from offce.model.forest import REFITS, Forest, averager
-from offce.ope.rivals.importance import logged_value
 from offce.ope.rivals.question import Estimates, Question
 
 LEAF = 2  # rows. Larger leaves blur the policies together
@@ -31,15 +30,15 @@ class _Leaves:
         system = LinearOperator(
             (len(rewards),) * 2, lambda targets: targets - self.onward @ means(targets), dtype=float
         )
-        targets = gmres(system, rewards, targets, rtol=SETTLED, restart=RESTART, maxiter=RESTARTS)[0]
+        enough = SETTLED * (rewards.std() or abs(rewards[0]) or 1.0) * len(rewards) ** 0.5
+        targets = gmres(system, rewards, targets, rtol=0, atol=enough, restart=RESTART, maxiter=RESTARTS)[0]
         return targets, self.starts @ means(targets)
 
 
 def fitted_q(question: Question, rng: Generator) -> Estimates:
     """One forest serves all policies. It is grown again on their targets as those settle."""
     dataset, log, every = question.dataset, question.dataset.log, question.weights[0]
-    places = dataset.next_states, dataset.states[question.starts]
-    actions = [[question.drawn(actor, states, DRAWS, rng) for states in places] for actor in question.actors]
+    places, actions = (dataset.next_states, question.start_states), list(question.actions(DRAWS, rng))
     discounts = sparse.diags_array(question.gamma * (1.0 - log.terminated))
     targets = np.tile(log.rewards, (len(actions), 1))
     for _ in range(REFITS if question.gamma else 1):
@@ -56,7 +55,7 @@ def fitted_q(question: Question, rng: Generator) -> Estimates:
         question.over_starts(np.array([own.solved(log.rewards, weights, guess)[1] for weights in question.weights]))
         for own, guess in zip(leaves, targets, strict=True)
     ]
-    return question.estimates(np.column_stack([logged_value(question), *values]))
+    return question.estimates(np.column_stack(values))
 
 
 def _mean_leaves(forest: Forest, states: Array, draws: list[Array]) -> sparse.csr_array:

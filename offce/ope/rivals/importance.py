@@ -3,14 +3,17 @@
     plain      Σ γᵗ mean(ρ₀:ₜ rₜ)
     weighted   Σ γᵗ mean(ρ₀:ₜ rₜ) / mean(ρ₀:ₜ)
 
-The means are over the starts, and an episode that has ended keeps its last weight. A continuous action that the policy
-gives with no noise has no density, so it is smoothed by a normal kernel (Kallus and Zhou 2018).
+The means are over the starts, and an episode that has terminated keeps its last weight. One that is truncated hands its
+share to those that go on (Efron 1967). Beyond the last step that is counted, they are taken to earn as they did in it.
+
+A continuous action that the policy gives with no noise has no density, so it is smoothed by a normal kernel (Kallus and
+Zhou 2018).
 """
 
 import numpy as np
 from numpy.random import Generator
 
-from offce.common.types import Floats, Ints
+from offce.common.types import Floats
 from offce.model.behaviour import with_propensities
 from offce.model.dataset import Dataset
 from offce.ope.rivals.question import Estimates, Question
@@ -27,35 +30,37 @@ def weighted(question: Question, rng: Generator) -> Estimates:
     return question.estimates(returns_of(question, _log_ratios(question))[1])
 
 
-def logged_value(question: Question) -> Floats:
-    """(samples,): the mean of the log's own returns."""
-    return returns_of(question, np.zeros((len(question.dataset.log), 1)))[0][:, 0]
-
-
 def returns_of(question: Question, log_ratios: Floats) -> tuple[Floats, Floats]:
     """Plain and weighted: (samples, policies), from (rows, policies). The first policy is the behaviour."""
-    log, ends = question.dataset.log, np.flatnonzero(question.dataset.log.episode_ends)
-    starts = _whole(question, ends)
-    lasts, members = ends[np.searchsorted(ends, starts)], question.weights[:, starts]
-    members = members / members.sum(axis=1, keepdims=True).clip(1)
-    log_weights = np.zeros((len(starts), log_ratios.shape[1]))
-    plain, weighted = np.zeros((2, len(members), log_ratios.shape[1]))
-    for step in range(min(question.steps, int((lasts - starts).max()) + 1)):
+    log, starts, gamma = question.dataset.log, question.starts, question.gamma
+    ends = np.flatnonzero(log.episode_ends)
+    lasts, shares = ends[np.searchsorted(ends, starts)], question.weights[:, starts]
+    shares = shares / shares.sum(axis=1, keepdims=True).clip(1)
+    log_weights, steps = np.zeros((len(starts), log_ratios.shape[1])), min(question.steps, (lasts - starts).max() + 1)
+    sums = np.zeros((2, len(shares), log_ratios.shape[1]))
+    for step in range(steps):
         going, rows = starts + step <= lasts, np.minimum(starts + step, lasts)
         log_weights[going] += log_ratios[rows[going]]
-        weights = np.exp(log_weights.clip(max=LARGEST_LOG))
-        earned, total = members @ (weights * (going * log.rewards[rows])[:, None]), members @ weights
-        plain += question.gamma**step * earned
-        usual = np.repeat(earned[:, :1], earned.shape[1], axis=1)  # where no episode is left that the policy might run
-        weighted += question.gamma**step * np.divide(earned, total, out=usual, where=total > 0)
-    return plain, weighted
+        weights, rewards = np.exp(log_weights.clip(max=LARGEST_LOG)), going * log.rewards[rows]
+        sums += gamma**step * _means(shares, weights, rewards)
+
+        onward = going & ~log.episode_ends[rows] & (step + 1 < steps)
+        cut = going & ~onward & ~log.terminated[rows]
+        if cut.any():
+            left, lost = shares @ onward, shares @ cut
+            if gamma < 1:
+                sums += (
+                    gamma ** (step + 1) / (1 - gamma) * (left == 0)[:, None] * _means(shares, weights, cut * rewards)
+                )
+            shares = shares * (~cut + np.outer(np.divide(lost, left, out=0 * left, where=left > 0), onward))
+    return sums[0], sums[1]
 
 
-def _whole(question: Question, ends: Ints) -> Ints:
-    """In a run that never ends by itself, only the starts whose returns are not cut short, if there are any."""
-    starts = question.starts
-    whole = starts[ends[np.searchsorted(ends, starts)] - starts + 1 >= question.steps]
-    return whole if len(whole) and not question.dataset.log.terminated.any() else starts
+def _means(shares: Floats, weights: Floats, rewards: Floats) -> Floats:
+    """(2, samples, policies): plain and weighted. Where no weight is left, the latter is the behaviour's."""
+    earned, total = shares @ (weights * rewards[:, None]), shares @ weights
+    usual = np.repeat(earned[:, :1], earned.shape[1], axis=1)
+    return np.array([earned, np.divide(earned * total[:, :1], total, out=usual, where=total != 0)])
 
 
 def _log_ratios(question: Question) -> Floats:

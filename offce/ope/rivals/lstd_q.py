@@ -10,7 +10,6 @@ from numpy.random import Generator
 
 from offce.common.types import Array, Floats
 from offce.ope.linear import stabilised
-from offce.ope.rivals.importance import logged_value
 from offce.ope.rivals.question import Estimates, Question
 
 DRAWS = 8  # of a random policy's action
@@ -27,20 +26,20 @@ def lstd_q(question: Question, rng: Generator) -> Estimates:
         each = (_features(coded, dataset.heads.inputs(actions), seed) for actions in draws)
         return reduce(np.add, each) / len(draws)
 
-    now, firsts = features(dataset.states, [dataset.actions]), dataset.states[question.starts]
+    now = features(dataset.states, [dataset.actions])
     blocks = [np.flatnonzero(question.blocks == block) for block in range(question.blocks.max() + 1)]
     shares = question.weights[:, [rows[0] for rows in blocks]] / question.weights.sum(axis=1, keepdims=True)
     moments = shares @ np.array([now[rows].T @ log.rewards[rows] for rows in blocks])
     ridge = np.diag(np.append(1e-6, np.ones(now.shape[1] - 1)) * RIDGE)
     values = []
-    for actor in question.actors:
-        onward = features(dataset.next_states, question.drawn(actor, dataset.next_states, DRAWS, rng))
+    for following, first in question.actions(DRAWS, rng):
+        onward = features(dataset.next_states, following)
         steps = now - question.gamma * (1.0 - log.terminated[:, None]) * onward
         matrices = np.tensordot(shares, np.array([now[rows].T @ steps[rows] for rows in blocks]), 1)
         matrices += stabilised(matrices[0], now.T @ now / len(now), question.gamma) - matrices[0]
         weights = np.linalg.solve(matrices + ridge, moments[..., None])[..., 0]
-        values.append(question.over_starts(weights @ features(firsts, question.drawn(actor, firsts, DRAWS, rng)).T))
-    return question.estimates(np.column_stack([logged_value(question), *values]))
+        values.append(question.over_starts(weights @ features(question.start_states, first).T))
+    return question.estimates(np.column_stack(values))
 
 
 def _features(states: Floats, actions: Array, seed: int) -> Floats:

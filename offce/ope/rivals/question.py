@@ -1,5 +1,6 @@
 """What every estimator is asked: each policy's discounted value, as a mean over the states of some rows."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,7 +14,7 @@ from offce.model.dataset import Dataset
 
 HALVES, BLOCKS = 16, (4, 64)
 MOST_STARTS = 4000
-TAIL = 0.01  # a return ends when the discount has fallen to this
+TAIL = 0.01  # a return is followed until the discount has fallen to this
 
 
 @dataclass(frozen=True)
@@ -61,7 +62,21 @@ class Question:
             return len(self.dataset.log) if self.gamma else 1
         return int(np.ceil(np.log(TAIL) / np.log(self.gamma)))
 
-    def drawn(self, actor: Actor, states: Array, draws: int, rng: Generator) -> list[Array]:
+    def actions(self, draws: int, rng: Generator) -> Iterator[tuple[list[Array], list[Array]]]:
+        """For the behaviour and then each policy: draws of its action in the next states, and in the starts.
+
+        The behaviour's are the logged ones. Where an episode ends, the last stands in for the next.
+        """
+        dataset, rows = self.dataset, np.arange(len(self.dataset.log))
+        yield [dataset.actions[rows + ~dataset.log.episode_ends]], [dataset.actions[self.starts]]
+        for actor in self.actors:
+            yield self._drawn(actor, dataset.next_states, draws, rng), self._drawn(actor, self.start_states, draws, rng)
+
+    @property
+    def start_states(self) -> Array:
+        return self.dataset.states[self.starts]
+
+    def _drawn(self, actor: Actor, states: Array, draws: int, rng: Generator) -> list[Array]:
         """So many draws of its action in each state; or one, if it is not random."""
         mean, spread = actor(states)
         if not spread.any() and (not any(self.dataset.log.action_columns) or np.isin(mean, (0, 1)).all()):
@@ -76,4 +91,6 @@ class Question:
     def estimates(self, by_sample: Floats) -> Estimates:
         """From (1 + HALVES, 1 + policies). A half that has no start is left out."""
         halves = by_sample[1:][self.weights[1:, self.starts].any(axis=1)]
-        return Estimates(by_sample[0], halves - by_sample[0], min(len(halves), int(self.blocks.max())))
+        return Estimates(
+            by_sample[0], halves - by_sample[0], min(len(halves), len(np.unique(self.blocks[self.starts])) - 1)
+        )

@@ -65,6 +65,10 @@ class Gym(Simulated):
         )
         self._width = len(numbers_of(env.reset(seed=0)[0]))
 
+    def refuse_metric(self, metric: str) -> None:
+        if metric == "normalised_score" and self._expert is None:
+            raise InputError(f"{self._id} has no reward threshold to normalise by; give problem.expert_return")
+
     def task_for(self, log: Log) -> Task:
         counts = log.states.shape[1], len(log.action_columns)
         if counts != (own := (self._width, len(numbers_of(self._space.sample())))):
@@ -116,12 +120,17 @@ class Gym(Simulated):
         return self._truth_of(*self._played(lambda space: player_for(self._members, space, np.random.default_rng(1))))
 
     def behaviour_on(self, log: Log) -> Truth:
-        """Nothing is known of a file's behaviour but its own episodes, of which the last may be unfinished."""
+        """Nothing is known of a file's behaviour but its own episodes, of which the last may be unfinished.
+
+        One that met the time limit is taken to go on as in its last step.
+        """
         if log.reading is None:
             return self.behaviour_truth
         firsts = np.flatnonzero(np.roll(log.episode_ends, 1))
         whole = slice(-1 if len(firsts) > 1 and not log.terminated[-1] else None)
-        values = np.add.reduceat(log.rewards * self._gamma ** ages_of(np.roll(log.episode_ends, 1)), firsts)
+        discounts = self._gamma ** ages_of(np.roll(log.episode_ends, 1))
+        discounts[log.episode_ends & ~log.terminated] /= 1 - self._gamma
+        values = np.add.reduceat(discounts * log.rewards, firsts)
         return self._truth_of(values[whole].mean(), np.add.reduceat(log.rewards, firsts)[whole].mean())
 
     @property

@@ -1,6 +1,7 @@
 """The usual estimators against closed forms, on a small MDP."""
 
 import json
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -153,3 +154,30 @@ def test_a_policy_from_a_function_acts_with_or_without_probabilities():
     )
     assert by_name.probabilities([[0], [1]]).tolist() == [[1, 0], [0.75, 0.25]]
     assert offce.make_policy(lambda states: 1 - states.s, log).act([[0], [1]]).tolist() == [1, 0]
+
+
+@pytest.mark.parametrize("length", [20, 600])
+def test_truncation_and_the_rewards_level_make_no_gain_where_actions_do_nothing(length):
+    rng = np.random.default_rng(0)
+    table = {"state": rng.normal(size=600), "action": rng.integers(2, size=600), "reward": rng.normal(101, 0.1, 600)}
+    log = offce.read_log(pd.DataFrame(table).assign(episode=np.arange(600) // length, propensity=0.5))
+    policy = offce.make_policy(lambda states: [0.4, 0.6], log, probabilities=True)
+    gains = offce.compare([policy], log, estimators=["wis", "fqe", "lstd"], gamma=0.95).gains
+    assert gains.value.tolist() == pytest.approx(3 * [101 / 0.05], abs=1.5) and gains.gain.abs().max() < 1
+
+
+def test_a_truncated_episode_hands_its_share_to_those_that_go_on():
+    ended, cut, whole = [(0, 0, 0)], [(0, 1, 1)], [(0, 1, 1), (1, 0, 0)]
+    log = log_of(12 * [ended, cut, whole])
+    log = replace(log, terminated=np.tile([True, False, False, True], 12))
+    gains = compared(log, "pdis", start_states="first").gains
+    assert (gains.value - gains.gain)[0] == pytest.approx(2 / 3 * (1 + GAMMA * 2))
+
+
+def test_there_is_no_figure_where_there_can_be_none():
+    assert compared(walk(300, 0), "pdis", start_states="first").gains.low.isna().all()
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame(rng.normal(size=(200, 3)), columns=["state", "dial", "reward"])
+    log = offce.read_log(table.assign(switch=rng.choice(["on", "off"], 200)), action=["dial", "switch"])
+    comparison = offce.compare([lambda states: {"dial": 0, "switch": "on"}], log, estimators=["pdis", "wis"], gamma=0.5)
+    assert comparison.gains.gain.isna().all()

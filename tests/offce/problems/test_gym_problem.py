@@ -78,7 +78,7 @@ def test_a_file_is_scored_in_its_environment(command, saved, tmp_path, no_figure
     line = "problem=gym", "log.path=log.csv", "problem.episodes=2", "algos=[fqi]", "seeds=1", "ray=off", "out=r"
     assert command(*line)[0] == 0
     run = stored(tmp_path / "r").iloc[0]
-    assert (run.behaviour_return, run.behaviour_objective) == (500, pytest.approx(ENDLESS))
+    assert (run.behaviour_return, run.behaviour_objective) == (500, pytest.approx(100))
     assert 8 < run.true_return <= 500
     status, _, err = command(*line, "problem.id=Acrobot-v1")
     assert status == 2 and "Acrobot-v1 has 6" in err
@@ -106,3 +106,8 @@ def test_d3rlpys_policies_are_scored_and_repeatable(algorithm, name):
     pytest.importorskip("d3rlpy")
     first, second = (learnt(D3rlpy(algorithm, 30), *recorded("random", 600, name)) for _ in range(2))
     assert np.isfinite(first.objective) and first == second
+
+
+def test_a_normalised_score_needs_an_expert(command):
+    status, _, err = command("+exp=gym", "problem.id=Pendulum-v1", "report.metric=normalised_score")
+    assert status == 2 and "give problem.expert_return" in err
