@@ -120,6 +120,8 @@ def _draw_lines(axes: Axes, runs: pd.DataFrame, key: str, metric: str) -> None:
         axes.set_xlim(-0.5, len(values) - 0.5)
     elif min(values) > 0 and np.median(values) < 0.25 * (min(values) + max(values)):
         log_axis(axes, "x")
+        if len(values) <= MAX_TICKS / 2:
+            axes.set_xticks(values)
 
 
 def _label_ticks(set_ticks: Any, values: list[Any]) -> None:

@@ -6,7 +6,7 @@ from functools import partial
 from numpy.random import Generator
 
 from offce.common.progress import Progress
-from offce.fitting.candidates import Candidate, Search, searched
+from offce.fitting.candidates import Candidate, Search, Source, given, searched
 from offce.fitting.cross_fitting import FEWEST_ROWS, cross_fit
 from offce.fitting.effort import EFFORTS
 from offce.fitting.finding import TOO_SHORT, Found
@@ -26,6 +26,9 @@ def learner_verdict(
     task: Task, log: Log, learner: Learner, outcome: Outcome, rng: Generator, confidence: float, networks: bool = False
 ) -> Verdict:
     """For the `outcome` of `learner` on the whole log. It is run again on each fold, and judged on the other.
+
+    The outcome's own policy may be worse than the folds' were, so it is scored too. The rows flatter it, so it can
+    only lower the bound.
 
     Where the log makes no table, the model is linear, or with `networks` the ensemble that `evaluate` has.
     """
@@ -49,8 +52,11 @@ def learner_verdict(
     networks = networks and not dataset.table and len(log) >= FEWEST_NETWORK_ROWS
     kind: ModelKind = "table" if dataset.table else "ensemble" if networks else "linear"
     setup = setup_for(dataset, kind, task.gamma, task.objective, False, EFFORTS["normal" if networks else "quick"])
-    found = cross_fit(setup, [partial(_learnt, Search(task, "learnt", learner))], rng, Progress())
-    return verdict_of(replace(case, found=found), confidence)
+    answer = _for_log(outcome.curve[-1].policy, log)
+    sources: list[Source] = [partial(_learnt, Search(task, "learnt", learner)), partial(given, answer)]
+    found = cross_fit(setup, sources, rng, Progress())
+    worse = int(found.objective.bootstrap.lower(confidence).argmin())
+    return verdict_of(replace(case, found=found, place=worse), confidence)
 
 
 def about_headline(verdict: Verdict) -> Verdict:
@@ -67,7 +73,10 @@ def about_headline(verdict: Verdict) -> Verdict:
 
 
 def _learnt(search: Search, training: Training, rng: Generator) -> list[Candidate]:
+    (candidate,) = searched(search, training, rng)
+    return [replace(candidate, policy=_for_log(candidate.policy, training.setup.dataset.log))]
+
+
+def _for_log(policy: Policy, log: Log) -> Policy:
     """With its discrete actions in the log's order."""
-    log, (candidate,) = training.setup.dataset.log, searched(search, training, rng)
-    policy = Policy(on_log(candidate.policy, log), candidate.policy.w, log.state_names, log.state_categories)
-    return [replace(candidate, policy=policy)]
+    return Policy(on_log(policy, log), policy.w, log.state_names, log.state_categories)
