@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 
 from analysis.figures.style import (
     BEHAVIOUR,
+    BEST,
     Plot,
     best_line,
     grid_points,
@@ -77,7 +78,7 @@ def _mark_references(axes: Axes, runs: pd.DataFrame, y: str, estimated: str) -> 
     behaviour, best = runs[f"behaviour_{kind}"].mean(), runs.get(f"best_{kind}", pd.Series()).mean()
     if np.isnan(behaviour) and "behaviour_estimate" in runs:
         behaviour = runs.behaviour_estimate.mean()
-    for level, line in ((behaviour, BEHAVIOUR), (best, best_line(kind))):
+    for level, line in ((behaviour, BEHAVIOUR), (best, BEST if y == "estimate" else best_line(kind))):
         if np.isfinite(level):
             axes.axhline(level, **line)
     top = np.fmax(best, runs.groupby("algo")[f"true_{kind}"].mean().max())
