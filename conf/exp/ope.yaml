@@ -3,7 +3,7 @@ defaults:
   - override /problem: field
 
 algos: [ope_default, ope_model, ope_fqe, ope_lstd, ope_wis, ope_pdis]
-seeds: 5
+seeds: 3
 log:
   length: 10000
 grid:
