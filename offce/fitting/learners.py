@@ -17,6 +17,7 @@ from offce.learn import Learner, Outcome
 from offce.logs.log import Log
 from offce.model.dataset import encode
 from offce.policies.for_log import is_tabular
+from offce.policies.network import Labels
 from offce.policies.policy import Policy
 from offce.policies.rule import on_log
 from offce.task import Task
@@ -33,7 +34,7 @@ def learner_verdict(
     Where the log makes no table, the model is linear, or with `networks` the ensemble that `evaluate` has.
     """
     if isinstance(outcome, Found):
-        return verdict_of(outcome.case, confidence)
+        return verdict_of(outcome.case, confidence, advising=False)
     case = Case(log, task.gamma, task.objective, None)
     if outcome.stop_reason in RETURNED:
         reason = f"{RETURNED[outcome.stop_reason]}, so the policy only imitates the logged behaviour."
@@ -49,6 +50,9 @@ def learner_verdict(
     dataset, starts = encode(log, bool(log.action_labels) and is_tabular(log)), task.objective.start_states
     if dataset.table and starts is not None and (dataset.table.places(starts) < 0).any():
         dataset = encode(log)
+    if log.action_labels:  # another's policy need not be smooth in a label's number, so the model may not be either
+        unordered = dataset.network.model_copy(update={"parts": (Labels(labels=log.action_labels),)})
+        dataset = replace(dataset, network=unordered)
     networks = networks and not dataset.table and len(log) >= FEWEST_NETWORK_ROWS
     kind: ModelKind = "table" if dataset.table else "ensemble" if networks else "linear"
     setup = setup_for(dataset, kind, task.gamma, task.objective, False, EFFORTS["normal" if networks else "quick"])
@@ -56,7 +60,7 @@ def learner_verdict(
     sources: list[Source] = [partial(_learnt, Search(task, "learnt", learner)), partial(given, answer)]
     found = cross_fit(setup, sources, rng, Progress())
     worse = int(found.objective.bootstrap.lower(confidence).argmin())
-    return verdict_of(replace(case, found=found, place=worse), confidence)
+    return verdict_of(replace(case, found=found, place=worse), confidence, advising=False)
 
 
 def about_headline(verdict: Verdict) -> Verdict:

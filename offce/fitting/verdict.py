@@ -94,7 +94,8 @@ class Case:
         return standing_of(found, confidence, self.history, doubts, self.barred or reading.biased)
 
 
-def verdict_of(case: Case, confidence: float) -> Verdict:
+def verdict_of(case: Case, confidence: float, advising: bool = True) -> Verdict:
+    """A sweep records no advice, which is slow to work out."""
     log, found, place = case.log, case.found, case.place
     scores = case.objective.scores_between(*value_range(log, case.gamma))
     floor = 0.0 - float(np.ptp(scores)) if scores.size else -np.inf  # the greatest loss that the rewards allow
@@ -105,6 +106,9 @@ def verdict_of(case: Case, confidence: float) -> Verdict:
     bounded, decision = not standing.faults[place], standing.decision(place, imitates=case.bolder is not None)
     kept = decision == "keep" and case.bolder is not None
     means = means_of(found, place, confidence, bounded)
+    advice = []
+    if advising:
+        advice = _advice_on_limits(means) if standing.improved[place] else _advice(case, confidence)
     verdict = Verdict(
         verdict="improved" if standing.improved[place] and not kept else "inconclusive",
         estimate=evidence.baseline + _gain(evidence, place, standing),
@@ -114,7 +118,7 @@ def verdict_of(case: Case, confidence: float) -> Verdict:
         reasons=[*reasons_of_limits(found), *_reasons(case, standing, confidence), *case.notes],
         diagnostics=_diagnostics(found, place, confidence),
         effect=None if kept else _effect(case, standing, confidence),
-        advice=_advice_on_limits(means) if standing.improved[place] else _advice(case, confidence),
+        advice=advice,
         bounded=bounded,
         decision=decision,
         limits=means[: len(found.limits)],

@@ -56,3 +56,10 @@ def test_the_study_of_estimators_scores_them_against_the_truth(command, tmp_path
     status, out, _ = command("+exp=ope", "problem.system=offers", "algos=[ope_wis,ope_fqe]", "seeds=1", *STUDY[5:])
     runs = stored(tmp_path / "r")
     assert status == 0 and "regret" in out and runs.rank_correlation.min() > 0.8 and runs.regret.max() < 0.2
+
+
+def test_the_bound_allows_for_the_noise_of_a_policy_that_takes_every_fifth_action(command, tmp_path):
+    """It rests on 200 rewards that vary by 70%, so 0.1 V² is known to about 3.7, and the bound lies some 6 lower."""
+    command("+exp=random_mdp", "algos=[offce]", "budget=500", "seed=6", "seeds=2", "ray=off", "out=r")
+    runs = stored(tmp_path / "r")
+    assert (runs.held_out_gain - runs.gain_lower_bound).between(4.5, 10).all()
