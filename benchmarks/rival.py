@@ -15,19 +15,19 @@ import numpy as np
 
 import offce
 from benchmarks.timing import print_table
-from offce.baselines.deep import D3rlpy
+from offce.baselines.deep import CQL, IQL, D3rlpy, TD3PlusBC
 from offce.logs.log import Log
 from offce.policies.policy import Policy
 from offce.problems.field.problem import Field, Name
 
 SYSTEMS: tuple[Name, ...] = "battery", "warehouse", "heating", "reactor"
 ROWS, TUNING_SEED, SEED = 50_000, 100, 0
-Setting = tuple[Any, dict[str, float]]
-FOR_LABELS: list[Setting] = [("CQL", {"alpha": alpha}) for alpha in (0.01, 0.1, 1.0)]
+Setting = tuple[type[D3rlpy], dict[str, float]]
+FOR_LABELS: list[Setting] = [(CQL, {"alpha": alpha}) for alpha in (0.01, 0.1, 1.0)]
 FOR_AMOUNTS: list[Setting] = [
-    ("IQL", {"weight_temp": 3.0}),
-    ("IQL", {"weight_temp": 10.0}),
-    ("TD3PlusBC", {"alpha": 10.0}),
+    (IQL, {"weight_temp": 3.0}),
+    (IQL, {"weight_temp": 10.0}),
+    (TD3PlusBC, {"alpha": 10.0}),
 ]
 
 
@@ -39,7 +39,7 @@ def share(problem: Field, policy: Policy) -> float:
 def by_d3rlpy(problem: Field, log: Log, setting: Setting) -> tuple[float, float]:
     """The true share and the seconds of training."""
     task, started = problem.task_for(log), time.perf_counter()
-    policy = D3rlpy(setting[0], settings=setting[1]).learn(task, log, np.random.default_rng(0))
+    policy = setting[0](settings=setting[1]).learn(task, log, np.random.default_rng(0))
     seconds = time.perf_counter() - started
     return share(problem, policy), seconds
 
@@ -62,7 +62,7 @@ def rows() -> Iterator[list[str]]:
         best = settings[int(np.argmax([by_d3rlpy(problem, tuning, each)[0] for each in settings]))]
         theirs, seconds = by_d3rlpy(problem, log, best)
         ours = [by_offce(problem, log, effort) for effort in ("normal", "quick")]
-        yield [system, f"{theirs:.2f} in {seconds:.0f} s ({best[0]})", *ours]
+        yield [system, f"{theirs:.2f} in {seconds:.0f} s ({best[0].__name__})", *ours]
 
 
 def main() -> None:

@@ -7,7 +7,7 @@ out: null # the results folder; by default a new one under results/
 seed: 0 # the first seed
 seeds: 10 # how many seeds
 algos: [offce] # which entries of algo to run
-verdicts: [offce, offce_model, offce_job, offce_stopped] # which of them also get a verdict from held-out rows, which can cost two more searches
+verdicts: [offce, offce_model, offce_job] # which of them also get a verdict from held-out rows, which can cost two more searches
 budget: null # evaluations for every algorithm, in place of its own budget
 log:
   length: null # transitions to simulate, or to take from the start of the file

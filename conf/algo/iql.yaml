@@ -1,4 +1,2 @@
 # Needs: pip install '.[d3rlpy]'
-_target_: offce.baselines.deep.D3rlpy
-algorithm: IQL
-settings: {}
+_target_: offce.baselines.deep.IQL

@@ -1,4 +1,2 @@
 # Needs: pip install '.[d3rlpy]'
-_target_: offce.baselines.deep.D3rlpy
-algorithm: TD3PlusBC
-settings: {}
+_target_: offce.baselines.deep.TD3PlusBC

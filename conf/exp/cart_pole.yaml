@@ -3,6 +3,7 @@ defaults:
   - override /problem: cart_pole
 
 algos: [offce, offce_stopped, offce_paper, offce_paper_tuned, cma, spsa, mras, fast_policy_search, paper_search_only, paper_evaluator_only]
+verdicts: [offce, offce_model, offce_job, offce_stopped]
 measure_memory: true
 log:
   length: 4000

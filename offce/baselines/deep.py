@@ -4,7 +4,7 @@ import sys
 from contextlib import redirect_stdout
 from importlib.util import find_spec
 from io import StringIO
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 from numpy.random import Generator
@@ -24,23 +24,16 @@ FOR_LABELS = {"learning_rate": 3e-4, "target_update_interval": 100}  # d3rlpy's 
 class D3rlpy(Learner):
     """With standardised states and rewards, for so many `updates`, on a GPU if it sees one.
 
-    `settings` are keywords of d3rlpy's config for the algorithm. Only CQL takes discrete actions.
+    `settings` are keywords of d3rlpy's config for the algorithm, which a subclass is named after.
     """
 
     def __init__(
-        self,
-        algorithm: Literal["CQL", "IQL", "TD3PlusBC"],
-        updates: Count = 10_000,
-        batch_size: Count = 128,
-        settings: dict[str, Any] | None = None,
+        self, updates: Count = 10_000, batch_size: Count = 128, settings: dict[str, Any] | None = None
     ) -> None:
+        self._algorithm = type(self).__name__
         if "d3rlpy" not in sys.modules and find_spec("d3rlpy") is None:
-            raise InputError(f"{algorithm} needs the package d3rlpy; pip install d3rlpy")
-        self._algorithm, self._updates, self._settings = (
-            algorithm,
-            updates,
-            {"batch_size": batch_size} | (settings or {}),
-        )
+            raise InputError(f"{self._algorithm} needs the package d3rlpy; pip install d3rlpy")
+        self._updates, self._settings = updates, {"batch_size": batch_size} | (settings or {})
 
     def learn(self, task: Task, log: Log, rng: Generator) -> Policy:
         if log.action_categories or log.offered or (log.action_labels and self._algorithm != "CQL"):
@@ -84,6 +77,18 @@ class D3rlpy(Learner):
         quiet = {"logger_adapter": d3rlpy.logging.NoopAdapterFactory(), "show_progress": False}
         learner.fit(data, self._updates, self._updates, **quiet)
         return learner
+
+
+class CQL(D3rlpy):
+    """Conservative Q-learning, for discrete or continuous actions."""
+
+
+class IQL(D3rlpy):
+    """Implicit Q-learning, for continuous actions."""
+
+
+class TD3PlusBC(D3rlpy):
+    """TD3 with a behaviour-cloning term, for continuous actions."""
 
 
 def _reward_scaler(scaling: Any, log: Log) -> Any:

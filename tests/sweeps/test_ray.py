@@ -47,6 +47,7 @@ def listening_addresses(processes):
     return {row[1].partition(":")[0] for row in rows if row[3] == "0A" and row[9] in owned}
 
 
+@pytest.mark.slow
 def test_ctrl_c_and_sigkill_lose_nothing_and_leave_nothing_running(launch, tmp_path, no_figures):
     arguments, folder = (*TOY, "seeds=30", "algo.probe.seconds=0.2"), tmp_path / "r"
     kept = {}
@@ -115,6 +116,7 @@ def test_two_nodes_survive_the_death_of_a_worker_and_of_a_node(tmp_path, no_figu
     pd.testing.assert_frame_equal(stored(tmp_path / "cluster"), stored(tmp_path / "off"))
 
 
+@pytest.mark.slow
 def test_short_runs_in_batches_with_a_fatal_one_a_long_tmpdir_and_the_users_home(launch, tmp_path, no_figures):
     (long := tmp_path / ("long" * 30)).mkdir()
     methods = "algos=[probe,home]", "algo.probe._target_=toys.Fickle", "algo.home._target_=toys.Homely"

@@ -25,7 +25,7 @@ def summary(folder):
     return table.drop(columns=[name for name in table if "seconds" in name])
 
 
-@pytest.mark.parametrize("count", [5, 14])
+@pytest.mark.parametrize("count", [5, pytest.param(14, marks=pytest.mark.slow)])
 def test_merged_shards_give_the_table_of_one_sweep(command, tmp_path, count):
     command(*GRID, "out=whole")
     for number in range(count, 0, -1):

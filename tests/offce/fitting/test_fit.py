@@ -29,9 +29,8 @@ def test_gamma_1_with_outcomes_at_the_ends_of_episodes():
     assert (result.behaviour_estimate, result.estimate) == pytest.approx((0.6, 0.9), abs=0.04)
 
 
-@pytest.mark.parametrize(
-    ("asked", "used"), [pytest.param("auto", "model", marks=pytest.mark.slow), ("rollouts", "rollouts")]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize(("asked", "used"), [("auto", "model"), ("rollouts", "rollouts")])
 def test_cartpole_from_random_actions(asked, used):
     result = offce.fit(gym.record("CartPole-v1", 10_000), evaluator=asked)
     assert (result.verdict, result.settings["evaluator"]) == ("improved", used)
@@ -39,6 +38,7 @@ def test_cartpole_from_random_actions(asked, used):
     assert gym.score("CartPole-v1", result.policy, 10) >= 475
 
 
+@pytest.mark.slow
 def test_the_best_action_may_differ_by_category():
     rng = np.random.default_rng(0)
     heat, region, action = rng.normal(size=3000), rng.choice(["north", "south"], 3000), rng.normal(0, 2, 3000)

@@ -5,7 +5,7 @@ from conftest import stored
 import offce
 from offce import InputError, gym
 from offce.baselines.cloning import BehaviourCloning
-from offce.baselines.deep import D3rlpy
+from offce.baselines.deep import CQL, IQL, TD3PlusBC
 from offce.baselines.fitted_q import FittedQIteration
 from offce.problems.gym import Gym
 
@@ -100,11 +100,11 @@ def test_a_clone_drops_the_noise_and_can_be_a_behaviour_policy(tmp_path):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("algorithm", "name"), [("CQL", "CartPole-v1"), ("IQL", "Pendulum-v1"), ("TD3PlusBC", "Pendulum-v1")]
+    ("algorithm", "name"), [(CQL, "CartPole-v1"), (IQL, "Pendulum-v1"), (TD3PlusBC, "Pendulum-v1")]
 )
 def test_d3rlpys_policies_are_scored_and_repeatable(algorithm, name):
     pytest.importorskip("d3rlpy")
-    first, second = (learnt(D3rlpy(algorithm, 30), *recorded("random", 600, name)) for _ in range(2))
+    first, second = (learnt(algorithm(30), *recorded("random", 600, name)) for _ in range(2))
     assert np.isfinite(first.objective) and first == second
 
 

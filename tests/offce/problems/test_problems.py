@@ -15,7 +15,8 @@ from sweeps.compose import compose_all, options
 from sweeps.plan import make_plan
 from sweeps.targets import build
 
-BENCHMARKS = [name for name in options("problem") if name not in ("logged", "field", "operated_field", "pitfall")]
+OTHERS = "logged", "field", "operated_field", "pitfall", "gym"  # which have no policy class of their own
+BENCHMARKS = [name for name in options("problem") if name not in OTHERS]
 
 
 def node_of(name):
