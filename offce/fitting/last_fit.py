@@ -63,7 +63,7 @@ def checked(
 
     own_leverages, tested_leverages, losses, slacks = zip(*in_parallel(compare, range(FOLDS)), strict=True)
     stand_in = tested_ones[int(np.argmin(tested_leverages))]
-    if min(own_leverages) > max(found.choice.figures["excess_leverage"][place], thresholds.MOST_LEVERAGE):
+    if min(own_leverages) > thresholds.MOST_LEVERAGE:  # beyond the log, the models cannot check it
         return stand_in, (STRAYS,)
 
     for at, limit in enumerate(found.limits):
