@@ -24,7 +24,7 @@ from offce.model.dataset import Dataset
 from offce.ope.backtest import backtest_fold
 from offce.ope.bounds import jointly
 from offce.ope.contrasts import Contrasts, contrasts_of
-from offce.ope.drift import drift_score
+from offce.ope.drift import drift_score, history_offsets
 from offce.ope.estimands import Estimand
 from offce.ope.estimator import score_fold
 from offce.ope.evidence import SLOW, Evidence, evidence_of, in_log_order
@@ -166,7 +166,7 @@ def score_folds(
         plain=_is_plain(setup),
         exploration=exploration,
         by_column=by_column,
-        drift=drift_score(offsets, td_errors) if may_drift else 0.0,
+        drift=drift_score(offsets + history_offsets(dataset), td_errors) if may_drift else 0.0,
         offsets=offsets,
         td_errors=td_errors,
         cause=strongest_cause(dataset, scores[0].values[0], setup.gamma) if learnt_from_log else None,

@@ -4,12 +4,17 @@ It is a negative control (Lipsitch, Tchetgen Tchetgen and Cohen 2010). If the st
 adds to an action has no link with the model's errors on other rows. A slow cause links it with both earlier and later
 ones. A link on one side has other causes: with later errors, an effect that the model has wrong; with earlier ones, a
 set point that is not logged, and that the state betrays.
+
+Earlier actions are a proxy for a slow cause, so a history would hide one from the test. Its part in each action
+therefore counts as chance here. A behaviour that really reads the history then has a link, but only on one side.
 """
 
 import numpy as np
 from scipy.special import chdtrc, ndtri
 
 from offce.common.types import Floats
+from offce.model.dataset import Dataset
+from offce.model.residuals import errors_of
 from offce.ope import thresholds
 
 TAIL = 0.01  # of the errors, which is clipped: one excursion that the model has wrong is no drift
@@ -20,6 +25,18 @@ def drift_score(offsets: Floats, td_errors: Floats) -> float:
     """The weaker of the two links, as a normal deviate. `offsets` (n, m) are the actions less the behaviour's mean."""
     td_errors = td_errors.clip(*np.quantile(td_errors, [TAIL, 1 - TAIL]))
     return min(_link(offsets, td_errors), _link(offsets[::-1], td_errors[::-1]))
+
+
+def history_offsets(dataset: Dataset) -> Floats | float:
+    """What the history adds to a linear prediction of each row's action."""
+    if not dataset.lags:
+        return 0.0
+    inputs, actions = dataset.coding(dataset.states).astype(np.float64), dataset.heads.inputs(dataset.actions)
+    is_present = dataset.coding.columns(dataset.states.shape[1]) < dataset.present
+    alone, with_history = (
+        errors_of(np.insert(each, 0, 1.0, axis=1), actions) for each in (inputs[:, is_present], inputs)
+    )
+    return alone - with_history
 
 
 def _link(offsets: Floats, td_errors: Floats) -> float:

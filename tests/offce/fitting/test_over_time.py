@@ -6,6 +6,7 @@ import pytest
 from scipy.signal import lfilter
 
 import offce
+from offce.fitting.choice import DRIFTS
 from offce.fitting.finding import plan_fit
 from offce.fitting.inputs import Method, Request
 from offce.fitting.preparation import prepare
@@ -212,3 +213,20 @@ def test_a_wandering_level_is_no_drift_where_the_actions_are_random():
     levels = lfilter([0.1], [1, -0.995], rng.normal(size=(50, 3000)))
     assert sum(drift_score(rng.normal(size=(3000, 1)), rng.normal(level, 0.3)) > 2.5 for level in levels) == 0
     assert all(drift_score(rng.normal(level)[:, None], rng.normal(level)) > 2.5 for level in levels)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("amounts", "seed"), [(True, 0), (False, 1)])
+def test_a_long_history_does_not_hide_drift(amounts, seed):
+    log = Pitfall("drift", amounts).record(1500, np.random.default_rng(seed))
+    result = offce.fit(log, gamma=0.8, history=16, effort="quick")
+    assert DRIFTS in result.reasons
+    assert result.verdict != "improved"
+
+
+@pytest.mark.slow
+def test_operators_who_hold_their_action_and_an_effect_that_comes_late_are_no_drift():
+    rng = np.random.default_rng(0)
+    action = lfilter([0.6], [1, -0.8], rng.normal(size=3000))
+    log = {"state": rng.normal(size=3000), "action": action, "reward": rng.normal(np.roll(action, 3))}
+    assert offce.fit(log, gamma=0.8, history=4, effort="quick").verdict == "improved"

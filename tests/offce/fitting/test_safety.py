@@ -10,6 +10,7 @@ import pytest
 from toys import SmallMDP
 
 import offce
+from offce.fitting.choice import ELSEWHERE, boldest
 from offce.fitting.last_fit import FALLS_SHORT, STRAYS
 from offce.fitting.regions import regions_of
 from offce.policies.layers import unpacked
@@ -196,16 +197,29 @@ def test_with_a_constant_reward_no_rule_looks_worse():
         assert "worse" not in " ".join(offce.evaluate(lambda states, action=action: action, log, gamma=0.9).reasons)
 
 
-@pytest.mark.slow
-def test_a_policy_does_not_lean_on_an_edge_that_only_the_model_has():
+def valve_log():
     """The action moves a valve, and in the log more is always better. The real valve would go on opening for ever."""
     rng, valve, rows = np.random.default_rng(0), 0.0, []
     for _ in range(4000):
         move = np.clip(rng.normal(-valve, 0.7), -1, 1)
         rows.append((valve, move, valve + rng.normal(0, 0.2)))
         valve += 0.3 * move
-    log = pd.DataFrame(rows, columns=["state", "action", "reward"])
-    boldest, valve = offce.fit(log, gamma=0.9).candidate.controller(0), 0.0
+    return pd.DataFrame(rows, columns=["state", "action", "reward"])
+
+
+@pytest.mark.slow
+def test_beyond_the_log_no_last_fit_is_trusted_even_if_it_goes_no_further_than_the_tested_ones(monkeypatch):
+    from offce.fitting.model_candidates import Checkpointed
+
+    monkeypatch.setattr(Checkpointed, "refit", lambda own, training, rng: own)
+    monkeypatch.setattr("offce.fitting.finding.chosen", lambda found, standing: boldest(found))
+    assert {ELSEWHERE, STRAYS} <= set(offce.fit(valve_log(), gamma=0.9, effort="quick").reasons)
+
+
+@pytest.mark.slow
+def test_a_policy_does_not_lean_on_an_edge_that_only_the_model_has():
+    log = valve_log()
+    controller, valve = offce.fit(log, gamma=0.9).candidate.controller(0), 0.0
     for _ in range(200):
-        valve += 0.3 * np.ravel(boldest.act(valve))[0]
+        valve += 0.3 * np.ravel(controller.act(valve))[0]
     assert log.state.std() < valve < log.state.max() + np.ptp(log.state) / 2
