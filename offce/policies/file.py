@@ -14,9 +14,9 @@ from offce.policies.gaussian import LinearGaussian
 from offce.policies.greedy import Greedy
 from offce.policies.lags import Lags
 from offce.policies.limited import Limited
-from offce.policies.network import Discrete, Network
+from offce.policies.network import Discrete, Inputs, Network
 from offce.policies.softmax import Softmax
-from offce.policies.tree import Tree
+from offce.policies.tree import Choosing, Tree
 from offce.policies.tuned_rule import TunedRule
 from offce.policies.values import Values
 
@@ -106,6 +106,38 @@ class PolicyFile(Stored):
         if lags.summary and not all(width <= signal.column < size for signal in lags.summary.signals):
             return False
         return min(width, lags.window) > 0 and max(lags.columns) < size and len(lags.usual) == self._action_width
+
+
+def in_oldest_version(policy: PolicyFile) -> str:
+    """As JSON, in the oldest version of the format that can hold the policy."""
+    kind = policy.policy_class
+    newer: dict[str, tuple[Any, Any]] = {  # what version 1 lacks, and how to leave it out
+        "lags": (policy.lags, True),
+        "values": (policy.values, True),
+        "origin": (policy.origin and policy.origin.state_ranges, {"state_ranges", "state_units"}),
+        "policy_class": (kind.offer_columns, {"offered"}),
+    }
+    plain = not isinstance(kind, Network) and len(kind.action_columns) < 2 and not any(has for has, _ in newer.values())
+    left_out = {name: part for name, (has, part) in newer.items() if not has}
+    version = 1 if plain else 2
+    if isinstance(kind, Choosing):
+        version = 3
+        left_out.pop("policy_class", None)
+    for name in ("policy_class", "values"):
+        if (part := getattr(policy, name)) and isinstance(part.features, Inputs) and not isinstance(part, Choosing):
+            if part.features.warps:
+                version = 3
+            else:
+                left_out[name] = dict.fromkeys(left_out.get(name, ()), True) | {"features": {"warps"}}
+    if policy.lags and policy.lags.summary:
+        version = 3
+    elif policy.lags:
+        left_out["lags"] = {"summary"}
+    if policy.unknown:
+        version = 3
+    else:
+        left_out["unknown"] = True
+    return policy.model_copy(update={"format_version": version}).model_dump_json(indent=1, exclude=left_out)
 
 
 def read_policy_file(path: str | Path) -> PolicyFile:

@@ -19,15 +19,13 @@ from offce.common.types import Floats
 from offce.logs.labels import Label, label_text
 from offce.logs.records import PROPENSITY
 from offce.policies.base import PolicyClass, label_array
-from offce.policies.file import Origin, PolicyFile
+from offce.policies.file import FORMAT_VERSION, Origin, PolicyFile, in_oldest_version
 from offce.policies.hard_limits import HardLimits
 from offce.policies.lags import Lags, lag_names, step_categories
 from offce.policies.limited import HELD_COLUMN, Limited, after
 from offce.policies.memory import checked_cells, random_state, restore_memory, save_memory, set_random_state
-from offce.policies.network import Inputs, Network
 from offce.policies.parts import cells_for
 from offce.policies.rows import coded, coded_with_gaps, encoded, named_columns, raw_rows, with_offers
-from offce.policies.tree import Choosing
 from offce.policies.tuned_rule import TunedRule
 from offce.policies.values import Values
 
@@ -372,33 +370,5 @@ def storable(policy: Policy) -> bool:
 
 
 def policy_json(policy: Policy) -> str:
-    """In the oldest version of the format that can hold the policy."""
-    kind = policy.policy_class
-    newer: dict[str, tuple[Any, Any]] = {  # what version 1 lacks, and how to leave it out
-        "lags": (policy.lags, True),
-        "values": (policy.values, True),
-        "origin": (policy.origin and policy.origin.state_ranges, {"state_ranges", "state_units"}),
-        "policy_class": (kind.offer_columns, {"offered"}),
-    }
-    plain = not isinstance(kind, Network) and len(kind.action_columns) < 2 and not any(has for has, _ in newer.values())
-    left_out = {name: part for name, (has, part) in newer.items() if not has}
-    version = 1 if plain else 2
-    if isinstance(kind, Choosing):
-        version = 3
-        left_out.pop("policy_class", None)
-    for name in ("policy_class", "values"):
-        if (part := getattr(policy, name)) and isinstance(part.features, Inputs) and not isinstance(part, Choosing):
-            if part.features.warps:
-                version = 3
-            else:
-                left_out[name] = dict.fromkeys(left_out.get(name, ()), True) | {"features": {"warps"}}
-    if policy.lags and policy.lags.summary:
-        version = 3
-    elif policy.lags:
-        left_out["lags"] = {"summary"}
-    if policy.unknown:
-        version = 3
-    else:
-        left_out["unknown"] = True
-    stored = PolicyFile.model_validate(vars(policy) | {"w": policy.w.tolist(), "format_version": version})
-    return stored.model_dump_json(indent=1, exclude=left_out)
+    content = vars(policy) | {"w": policy.w.tolist(), "format_version": FORMAT_VERSION}
+    return in_oldest_version(PolicyFile.model_validate(content))
