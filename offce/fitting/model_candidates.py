@@ -37,6 +37,7 @@ from offce.task import Task
 IMITATED = 2000  # states that a network visits
 LOOSER, TIGHTER = -12.0, 12.0  # margins, from the one that is wanted, at which two more networks are trained
 ANCHOR_ROUNDS = 0.4  # of the stage's own, for each of them
+ANCHOR_TRIES = 3  # the tighter one trains at most so many times as long
 BETWEEN = np.array([-1.5, -0.7, 0.0, 0.5, 1.0, 1.5])  # points on the line through the three
 REPLAYING = 2  # times the rounds, where no ensemble has to be run
 PATHWISE = 1, 2  # times the effort, for one candidate after another
@@ -205,7 +206,13 @@ def _between(training: Training, network: Checkpointed, margins: tuple[float, ..
     checkpoint, effort = network.checkpoint, ANCHOR_ROUNDS * training.setup.effort.rounds
 
     def moved(job: tuple[float, Generator]) -> Array:
-        return network.resumed(_problem(training, middle + job[0]), checkpoint, effort, job[1]).actor - checkpoint.actor
+        """A multiplier rises slowly, so training goes on until the tighter network has the widest margin."""
+        (shift, own_rng), reached = job, checkpoint
+        for _ in range(ANCHOR_TRIES):
+            reached = network.resumed(_problem(training, middle + shift), reached, effort, own_rng)
+            if shift < 0 or frontier.has_margin(policy_for(dataset, dataset.network, reached.actor), max(margins)):
+                break
+        return reached.actor - checkpoint.actor
 
     looser, tighter = in_parallel(moved, list(zip((LOOSER, TIGHTER), rng.spawn(2), strict=True)))
 

@@ -54,6 +54,10 @@ class Frontier:
         shortfalls = ((margin * self.units - np.array(self.slacks)).clip(0) / scales).sum(axis=1)
         return np.nan_to_num(np.array(self.objectives) - self._penalty * shortfalls, nan=-np.inf)
 
+    def has_margin(self, policy: Policy, margin: float) -> bool:
+        """The policy does not join those that were tried."""
+        return bool((self.simulation.assess([policy])[1] >= margin * self.units).all())
+
     def best(self, margin: float | None = None) -> Policy:
         return self.policies[self.merits(self.margin if margin is None else margin).argmax()]
 
