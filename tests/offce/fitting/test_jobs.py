@@ -206,6 +206,8 @@ def test_a_network_learns_through_the_equations_within_all_its_limits():
     result = offce.fit(pumps.record(8760), policy="network", limits="mean(level < 1200) <= 0.02", **job)
     logged, found = pumps.true_means(None), pumps.true_means(result.policy)
     assert result.decision == "deploy" and found["cost"] < 0.8 * logged["cost"] and found["under_reserve"] < 0.025
+    (safest,) = (each for each in result.options if "well inside" in each.name)
+    assert safest.means[0] < 0.014 and safest.gain > 0.95 * max(each.gain for each in result.options)
 
 
 @pytest.mark.slow
