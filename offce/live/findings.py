@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 from offce.common.types import Floats
 from offce.fitting.effect import rounded
+from offce.live.following import REPLAYED
 
 Status = Literal["go on", "stop", "refit"]
 Claim = Literal["gain", "loss", "undecided"]
@@ -113,7 +114,8 @@ class Findings:
         """What `offce monitor` prints: the status, its reasons, the gain and each limit."""
         whom = "its plan" if self.watched == "trial" else "the policy"
         known = not isnan(self.followed)
-        followed = f"{self.followed:.0%} of them followed {whom}" if known else "they do not record what was planned"
+        which = "them" if self.watched == "trial" or self.rows <= REPLAYED else f"the last {REPLAYED}"
+        followed = f"{self.followed:.0%} of {which} followed {whom}" if known else "they do not record what was planned"
         return [
             f"Status: {self.status}.",
             *self.reasons,
