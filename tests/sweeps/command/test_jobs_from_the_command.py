@@ -11,7 +11,9 @@ from limited_policies import policy_with, states_of
 
 import offce
 from offce import pumps
+from offce.common.categories import decoded
 from offce.fitting.settings_file import SETTINGS, with_settings
+from offce.problems.field import Field
 
 JOB = """\
 state: [hour, level, price]
@@ -117,12 +119,17 @@ def test_exports_replace_only_their_own_kind(cli, saved, tmp_path):
 
 @pytest.mark.slow
 def test_a_sweep_takes_limits_and_scores_them_truly(command, tmp_path, no_figures):
-    job = "log.limits=[\"mean(action == 'call') <= 0.05\"]", "algo.offce_job.policy=tree", "algo.offce_job.effort=quick"
-    shared = "problem=field", "problem.system=offers", "log.length=6000", "seeds=1", "ray=off", *job
+    """The limit must bind. A quick fit's model misses whom an offer pays for, and its tree may then make none."""
+    job = "log.limits=[\"mean(action != 'none') <= 0.3\"]", "algo.offce_job.policy=tree"
+    shared = "problem=field", "problem.system=offers", "log.length=8000", "seeds=1", "ray=off", *job
     assert command(*shared, "algos=[offce_job]", "out=out")[0] == 0
     (run,) = pd.read_parquet(tmp_path / "out/runs.parquet").itertuples()
-    assert run.limit_1_true == pytest.approx(run.limit_1_estimate, abs=0.02) and run.limit_1_true < 0.06
-    assert offce.load_policy(tmp_path / "out" / run.policy).policy_class.kind == "tree"
+    assert run.limit_1_true == pytest.approx(run.limit_1_estimate, abs=0.04) and 0.15 < run.limit_1_true < 0.31
+    policy = offce.load_policy(tmp_path / "out" / run.policy)
+    assert policy.policy_class.kind == "tree"
+    customers = Field("offers").record(40_000, np.random.default_rng(1))
+    offers = policy.act(decoded(customers.states, customers.state_categories))
+    assert run.limit_1_true == pytest.approx(np.mean(offers != "none"), abs=0.01)
 
 
 @pytest.mark.slow
