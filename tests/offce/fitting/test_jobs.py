@@ -1,38 +1,15 @@
 """Fits with knowledge, limits, a rule or a small policy, against closed forms and simulators."""
 
 import json
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
+from job_logs import TANK, tank, up_to
 from scipy.signal import lfilter
-from scipy.stats import norm
 
 import offce
 from offce import pumps
-from offce.fitting.last_fit import NEARER
-from offce.fitting.small_candidates import Tuned
-from offce.formulas.nodes import evaluate
-from offce.logs.job import variables_of
-from offce.model.dataset import encode
-from offce.model.rare_events import chance_of
-
-TANK = {"state": "level", "action": "order", "cost": "abs(next(level) - 5)", "gamma": 0.8, "exogenous": "demand"}
-TANK |= {"known": "next(level) = level + order - demand"}
-
-
-def tank(rows=3000, seed=0, noise=0.0, effect=1.0):
-    """The operators top the level up to 8 by a fixed rule. The best is 5 plus the median demand, which is 2."""
-    rng, level, table = np.random.default_rng(seed), 6.0, []
-    for demand, error in zip(rng.uniform(1, 3, rows), rng.normal(0, noise, rows), strict=True):
-        table.append((level, order := (8 - level) / 2 + 2, demand))
-        level += effect * order - demand + error
-    return pd.DataFrame(table, columns=["level", "order", "demand"])
-
-
-def up_to(states, target):
-    return target - states["level"]
 
 
 def test_a_backtest_is_the_policy_run_through_the_log():
@@ -83,55 +60,6 @@ def test_a_rule_is_tuned_beyond_the_log_and_its_file_runs_no_code(tmp_path):
 
 
 @pytest.mark.slow
-def test_a_rule_is_tuned_up_to_its_limit():
-    def plain(states, target):
-        return float(target) - states.level  # which takes no array of numbers
-
-    limits = ["mean(next(level) < 4.5) <= 0.1", "mean(order) >= 0"]  # a target of 7.3
-    result = offce.fit(
-        tank(6000),
-        rule=plain,
-        tune={"target": (5, 10)},
-        limits=limits,
-        effort="quick",
-        allowed="0 <= order <= 9",
-        **TANK,
-    )
-    assert 7.3 <= result.policy.numbers["target"] < 7.42
-    assert result.decision == "deploy" and [each.status for each in result.limits] == ["kept", "kept"]
-    looser = max(result.options, key=lambda option: option.gain)
-    assert not looser.keeps and looser.means[0] > 0.1 and looser.gain > result.effect.gain
-
-
-def test_a_last_fit_that_comes_nearer_to_a_limit_than_its_bound_is_not_saved(monkeypatch):
-    """The folds end far inside the limit, at a target of 7.5. On all rows the search gets to the limit itself."""
-
-    def refit(candidate, training, rng):
-        return replace(candidate, policy=replace(candidate.policy, w=np.array([7.35])))
-
-    monkeypatch.setattr(Tuned, "refit", refit)
-    limit = "mean(next(level) < 4.5) <= 0.1"
-    result = offce.fit(tank(), rule=up_to, tune={"target": (7.5, 10)}, limits=limit, effort="quick", **TANK)
-    assert result.limits[0].high < 0.02 and result.policy.numbers["target"] >= 7.5 and NEARER in result.reasons
-
-
-def test_a_limit_that_nothing_can_keep_is_named():
-    result = offce.fit(tank(), rule=up_to, tune={"target": (5, 10)}, limits="mean(order) <= 1", effort="quick", **TANK)
-    said = " ".join(result.reasons)
-    assert (
-        result.decision == "keep"
-        and "itself breaks mean(order) <= 1" in said
-        and "No policy was found that keeps" in said
-    )
-
-
-@pytest.mark.slow
-def test_where_the_log_breaks_a_limit_a_costlier_policy_that_keeps_it_is_tried():
-    result = offce.fit(tank(), rule=up_to, tune={"target": (5, 20)}, limits="mean(level) >= 10", effort="quick", **TANK)
-    assert result.decision == "try" and result.effect.gain < 0 and result.policy.numbers["target"] >= 12
-
-
-@pytest.mark.slow
 def test_a_rule_is_tuned_for_any_performance_function():
     told = TANK | {"cost": None, "reward": "level"}
     result = offce.fit(
@@ -150,38 +78,6 @@ def test_a_rule_is_tuned_for_any_performance_function():
 def test_hard_limits_count_in_the_verdict():
     free, held = (offce.evaluate(lambda states: 7 - states.level, tank(), hold=hold, **TANK) for hold in (None, 2))
     assert free.effect.policy == pytest.approx(0.5, abs=0.03) and held.effect.policy > 1
-
-
-def doses(rows=6000, seed=0):
-    """Each dose gains x, and has a side effect three times in ten."""
-    rng = np.random.default_rng(seed)
-    x, dose = rng.normal(size=rows), rng.random(rows) < 0.4
-    harm = dose & (rng.random(rows) < 0.3)
-    return pd.DataFrame(
-        {"x": x, "action": np.where(dose, "dose", "none"), "reward": rng.normal(dose * (x + 1), 0.5), "harm": harm}
-    )
-
-
-@pytest.mark.slow
-def test_a_given_rule_is_deployed_only_if_its_limit_is_proven():
-    def judged(cut):
-        return offce.evaluate(
-            lambda s: np.where(s.x > cut, "dose", "none"), doses(), state="x", gamma=0, limits="mean(harm) <= 0.15"
-        )
-
-    safe, bold = judged(0.5), judged(-1)
-    assert safe.limits[0].low < 0.3 * norm.sf(0.5) < safe.limits[0].high < 0.15 and safe.decision == "deploy"
-    assert (bold.verdict, bold.decision, bold.limits[0].status) == ("improved", "keep", "broken")
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("kind", ["auto", "tree", "linear"])
-def test_a_fit_spends_its_limit_where_that_gains_most(kind):
-    result = offce.fit(doses(12_000), state="x", gamma=0, limits="mean(harm) <= 0.15", policy=kind)
-    x = norm.ppf(np.linspace(0.0005, 0.9995, 1000))
-    dosed = result.policy.act(x[:, None]) == "dose"
-    assert result.decision != "keep" and 0.3 * dosed.mean() <= 0.155
-    assert np.mean(dosed * (x + 1)) > 0.85 * (norm.pdf(0) + 0.5)
 
 
 @pytest.mark.slow
@@ -236,75 +132,6 @@ def test_equations_and_replay_serve_beside_a_learnt_reward():
     assert result.effect.policy == pytest.approx(np.mean(losses), abs=0.25)
 
 
-def test_a_rare_event_is_tied_to_the_tail_that_makes_it():
-    def logged(level, seed):
-        rng = np.random.default_rng(seed)
-        push = rng.normal(level, 1, 20_000)
-        heat = lfilter([0, 1], [1, -0.5], push + rng.normal(size=20_000))
-        table = {"state": heat, "action": push, "reward": push, "hot": np.roll(heat, -1) > 5}
-        return variables_of(offce.read_log(table, track="hot", as_is=True))
-
-    seen, shifted = logged(0, 0), logged(0.6, 1)
-    assert seen.values["hot"].sum() < 40 and shifted.values["hot"].sum() > 150
-    chances = evaluate(chance_of(seen.values["hot"], seen), shifted.values)
-    assert chances.mean() == pytest.approx(shifted.values["hot"].mean(), rel=0.25)
-
-
-def after_a_restart(**job):
-    """The only steps that are too hot follow a restart. The log hardly has any between those and the usual ones."""
-    rng = np.random.default_rng(0)
-    heat = rng.normal(size=4000)
-    heat[1000:1004] = 9, 10, 9, 8
-    table = {"state": heat, "action": rng.normal(size=4000), "reward": heat, "hot": np.roll(heat, -1) > 4}
-    return encode(offce.read_log(table, as_is=True, **job))
-
-
-def hot_at(dataset, heat):
-    slack = evaluate(dataset.knowledge.outcomes[1], {"state": np.zeros(1), "next(state)": np.array([heat])})
-    return (dataset.centres - slack).item()
-
-
-def test_a_limit_assumes_the_worst_beyond_what_the_log_has_often_shown():
-    limited = after_a_restart(limits="mean(hot) <= 0.01")
-    assert [hot_at(limited, heat) for heat in (-5, 2, 4.2)] == pytest.approx([0, 0, 1], abs=0.02)
-
-
-def test_rows_with_no_event_keep_what_the_whole_log_told_of_it():
-    recent = after_a_restart(limits="mean(hot) <= 0.01").subset(np.arange(3999) > 2000)
-    assert np.ptp(recent.outcomes[:, 1]) == 0 and hot_at(recent, 9) == pytest.approx(1)
-
-
-@pytest.mark.parametrize("what_if", [{"shift": {"order": -0.5}}, {"policy": lambda states: states.order - 0.5}])
-@pytest.mark.slow
-def test_what_if_the_logged_action_had_been_shifted_in_a_known_system(what_if):
-    told = TANK | {"cost": "level", "known": "next(level) = level / 2 + order", "allowed": "-9 <= order <= 9"}
-    order = np.random.default_rng(0).uniform(1, 3, 3000)
-    table = {"order": order, "level": lfilter([0, 1], [1, -0.5], order), "demand": order * 0}
-    assert offce.evaluate(log=table, **what_if, **told).effect.gain == pytest.approx(1, abs=0.01)
-
-
-@pytest.mark.slow
-def test_and_in_a_learnt_one():
-    rng = np.random.default_rng(0)
-    push = rng.normal(size=8000)
-    heat = lfilter([0, 1], [1, -0.5], push + rng.normal(0, 0.3, 8000))
-    result = offce.evaluate({"state": heat, "action": push, "reward": heat}, shift={"action": 0.25}, gamma=0.8)
-    assert result.effect.low < 0.5 < result.effect.high and result.effect.gain == pytest.approx(0.5, abs=0.08)
-
-
-def test_and_among_labels():
-    rng = np.random.default_rng(0)
-    table = {
-        "state": rng.integers(3, size=9000),
-        "action": (action := rng.integers(3, size=9000)),
-        "reward": rng.normal(action**2),
-    }
-    result = offce.evaluate(table, shift={"action": 1}, gamma=0)
-    assert result.effect.low < 4 / 3 < result.effect.high < 1.5 and "in 33% of the rows" in " ".join(
-        result.reasons
-    ).replace("34%", "33%")
-
-
 @pytest.mark.parametrize(
     ("options", "said"),
     [
@@ -334,14 +161,6 @@ def test_the_last_steps_next_state_comes_from_its_equation_or_is_refused():
         offce.evaluate(lambda states: 1.0, table, **told)
 
 
-def test_wild_values_that_a_limit_is_about_stay():
-    rng = np.random.default_rng(0)
-    state = np.where(np.arange(190) % 95 == 5, 500, rng.normal(size=190))
-    table = {"state": state, "action": rng.random(190), "reward": rng.normal(size=190)}
-    result = offce.evaluate(lambda states: 1.0, table, limits="mean(state > 100) <= 0.001", gamma=0.5)
-    assert result.limits[0].logged == pytest.approx(2 / 189)
-
-
 @pytest.mark.parametrize(("rows", "gaps"), [(1000, 25), (6000, 10**6)])
 @pytest.mark.slow
 def test_a_store_that_a_policy_drains_is_not_refilled_at_gaps_or_cuts(rows, gaps):
@@ -349,16 +168,6 @@ def test_a_store_that_a_policy_drains_is_not_refilled_at_gaps_or_cuts(rows, gaps
     result = offce.evaluate(lambda states: 1.9, table, **TANK | {"cost": "order"}, limits="mean(level) >= -20")
     used = result.log.others[:, 0] - 1.9
     assert result.limits[0].policy == pytest.approx(6 - np.cumsum(used).mean(), rel=0.2) and result.decision == "keep"
-
-
-@pytest.mark.parametrize(("memory", "cut", "limit"), [(0.99, 1.0, 0.1), (0.0, 3.0, 1e-4)])
-def test_luck_in_the_weather_proves_no_limit(memory, cut, limit):
-    for seed in range(6):  # the true means are 0.16 and 0.0013
-        rng = np.random.default_rng(seed)
-        weather = lfilter([(1 - memory**2) ** 0.5], [1, -memory], rng.normal(size=900))[500:]
-        table, told = {"state": weather, "action": rng.uniform(0, 9, 400)}, {"cost": "2 * action", "exogenous": "state"}
-        result = offce.evaluate(lambda states: cut, table, gamma=0.8, limits=f"mean(state > action) <= {limit}", **told)
-        assert result.limits[0].status != "kept"
 
 
 def test_a_policy_that_is_judged_within_other_hard_limits_comes_back_with_them():
