@@ -28,15 +28,24 @@ def drift_score(offsets: Floats, td_errors: Floats) -> float:
 
 
 def history_offsets(dataset: Dataset) -> Floats | float:
-    """What the history adds to a linear prediction of each row's action."""
+    """What the history adds to the prediction of each row's action: a linear one, or a table's."""
     if not dataset.lags:
         return 0.0
-    inputs, actions = dataset.coding(dataset.states).astype(np.float64), dataset.heads.inputs(dataset.actions)
+    actions = dataset.heads.inputs(dataset.actions)
+    if dataset.table:
+        return _means_by(dataset.states, actions) - _means_by(dataset.log.states[:, : dataset.present], actions)
+    inputs = dataset.coding(dataset.states).astype(np.float64)
     is_present = dataset.coding.columns(dataset.states.shape[1]) < dataset.present
     alone, with_history = (
         errors_of(np.insert(each, 0, 1.0, axis=1), actions) for each in (inputs[:, is_present], inputs)
     )
     return alone - with_history
+
+
+def _means_by(states: Floats, actions: Floats) -> Floats:
+    """For each row, the mean action in its state."""
+    places = np.unique(states, axis=0, return_inverse=True)[1].ravel()
+    return (np.column_stack([np.bincount(places, each) for each in actions.T]) / np.bincount(places)[:, None])[places]
 
 
 def _link(offsets: Floats, td_errors: Floats) -> float:
