@@ -77,7 +77,8 @@ def _held_out_chances(states: Floats, coded: Floats, actions: Ints) -> list[Floa
 
     fold, found = np.arange(len(actions)) * BLOCKS // len(actions) % FOLDS, []
     forest = ExtraTreesClassifier(30, min_samples_leaf=2, max_features=1.0, random_state=0)
-    for model, features in ((forest, states), (LogisticRegression(C=10, max_iter=1000), coded)):
+    widened = 10**0.5 * coded  # for a tenth of the penalty, whose own argument scikit-learn 1.10 renames
+    for model, features in ((forest, states), (LogisticRegression(max_iter=1000), widened)):
         chances = np.zeros((len(actions), actions.max() + 1))
         for held_out in (fold == each for each in range(FOLDS)):
             taken = actions[~held_out]
