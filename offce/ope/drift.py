@@ -14,7 +14,7 @@ from scipy.special import chdtrc, ndtri
 
 from offce.common.types import Floats
 from offce.model.dataset import Dataset
-from offce.model.residuals import errors_of
+from offce.model.residuals import errors_of, less_cell_means
 from offce.ope import thresholds
 
 TAIL = 0.01  # of the errors, which is clipped: one excursion that the model has wrong is no drift
@@ -33,19 +33,14 @@ def history_offsets(dataset: Dataset) -> Floats | float:
         return 0.0
     actions = dataset.heads.inputs(dataset.actions)
     if dataset.table:
-        return _means_by(dataset.states, actions) - _means_by(dataset.log.states[:, : dataset.present], actions)
+        present = dataset.log.states[:, : dataset.present]
+        return less_cell_means(present, actions) - less_cell_means(dataset.states, actions)
     inputs = dataset.coding(dataset.states).astype(np.float64)
     is_present = dataset.coding.columns(dataset.states.shape[1]) < dataset.present
     alone, with_history = (
         errors_of(np.insert(each, 0, 1.0, axis=1), actions) for each in (inputs[:, is_present], inputs)
     )
     return alone - with_history
-
-
-def _means_by(states: Floats, actions: Floats) -> Floats:
-    """For each row, the mean action in its state."""
-    places = np.unique(states, axis=0, return_inverse=True)[1].ravel()
-    return (np.column_stack([np.bincount(places, each) for each in actions.T]) / np.bincount(places)[:, None])[places]
 
 
 def _link(offsets: Floats, td_errors: Floats) -> float:
