@@ -36,7 +36,7 @@ API: dict[str, dict[str, str]] = {
         "offce.make_policy": "",
         "offce.policies.policy.Policy": "act likeliest probabilities value controller save "
         "actions history available numbers",
-        "offce.policies.policy.Controller": "act probabilities took reset save restore",
+        "offce.policies.controller.Controller": "act probabilities took reset save restore",
     },
     "Trials and monitoring": {
         "offce.plan_trial": "",

@@ -12,8 +12,9 @@ from offce.live.design import Design
 from offce.live.guard import Guard, needs_guard
 from offce.logs.labels import cells_of
 from offce.logs.records import ARM, PLANNED, PROPENSITY, TRIAL, USUAL, Arm
+from offce.policies.controller import Controller
 from offce.policies.memory import checked_cells, random_state, restore_memory, save_memory, set_random_state
-from offce.policies.policy import Controller, Policy
+from offce.policies.policy import Policy
 from offce.policies.rows import coded_with_gaps, named_columns
 
 NO_USUAL = "this trial must know what your usual rule would do; pass that as act(state, usual=...)"

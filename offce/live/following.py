@@ -9,7 +9,8 @@ from offce.common.categories import decoded
 from offce.common.types import Floats
 from offce.logs.labels import cells_of
 from offce.logs.log import Log
-from offce.policies.policy import Controller, Policy
+from offce.policies.controller import Controller
+from offce.policies.policy import Policy
 
 REPLAYED = 500  # of the latest rows
 UNLIKELY = 0.01  # a label with a smaller chance was not the policy's

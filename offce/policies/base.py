@@ -15,6 +15,7 @@ from offce.logs.labels import ActionColumns, Label, are_numbers, cells_of, colum
 from offce.logs.log import Log
 from offce.policies.features import FeatureMap, Features, Stored
 
+AT_ONCE = 1 << 15  # states: a network needs about 3 kB for each
 NEARNESS = 1e-6  # among labels that are numbers and equally likely, the nearer to the likeliest is preferred
 
 

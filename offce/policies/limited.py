@@ -1,20 +1,22 @@
 """A policy inside hard limits. It takes the action that it likes best among those that keep them."""
 
+import warnings
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, InstanceOf, model_validator
 
+from offce.common.arrays import in_pieces
 from offce.common.categories import UNSEEN, Categories, category_of, key_of
 from offce.common.errors import InputError, suggest
 from offce.common.types import Array, Flags, Floats
 from offce.formulas.nodes import Program, evaluate, run
 from offce.formulas.scalars import ScalarProgram
 from offce.logs.labels import words_of
-from offce.policies.base import PolicyClass
+from offce.policies.base import AT_ONCE, PolicyClass
 from offce.policies.features import Constant, FeatureMap
 from offce.policies.gaussian import LinearGaussian
 from offce.policies.greedy import Greedy
@@ -36,6 +38,7 @@ from offce.policies.tree import Choosing, Tree
 from offce.policies.tuned_rule import TunedRule
 
 HELD_COLUMN = "steps_held"
+CONFLICT = "In some states no action keeps all the hard limits, so this one gave way: {}."
 Unlimited = Annotated[Softmax | LinearGaussian | Greedy | Network | Tree | TunedRule, Field(discriminator="kind")]
 
 
@@ -143,6 +146,14 @@ class Limited(Choosing):
             parts.append(1.0 * (chosen == xp.arange(len(part.labels))) if part.labels else chosen)
         taken = xp.stack([xp.broadcast_to(values[name], count) for name in self.action_names], axis=1)
         return xp.concatenate(parts, axis=1), after(memory, taken)
+
+    def acted(self, w: Floats, states: Floats, memory: Floats) -> tuple[Floats, Floats]:
+        """As `kept`, with a warning of each limit that gave way. One row of memory may stand for all."""
+        memory = np.broadcast_to(memory, (len(states), memory.shape[1]))
+        vectors, following = self.kept(in_pieces(partial(self.preferences, w), states, AT_ONCE), states, memory)
+        for limit in self.broken(states, memory, following):
+            warnings.warn(CONFLICT.format(limit), stacklevel=3)
+        return vectors, following
 
     def open_labels(self, state: Floats, memory: Floats) -> Flags:
         """For one row, and an action that is one of `actions`: those that break least, of which `kept` takes one."""

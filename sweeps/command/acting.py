@@ -19,7 +19,8 @@ from offce.logs.options import ReadOptions
 from offce.logs.state_order import BlockOrder, rows_in_order
 from offce.policies.base import label_array
 from offce.policies.features import Lookup
-from offce.policies.policy import CONFLICT, NO_VALUES, Policy
+from offce.policies.limited import CONFLICT
+from offce.policies.policy import NO_VALUES, Policy
 from offce.tables.blocks import NotInBlocksError, table_blocks
 from offce.tables.sources import load_table
 from offce.tables.table import Table
