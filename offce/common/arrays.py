@@ -24,6 +24,12 @@ def distinct_rows(rows: NDArray[Number]) -> tuple[NDArray[Number], Ints]:
     return ordered[new], place
 
 
+def less_group_means(groups: Ints, values: Floats) -> Floats:
+    """Each column of `values`, less its mean within each row's group. Groups are numbered from 0."""
+    sizes = np.maximum(np.bincount(groups), 1)
+    return values - np.column_stack([np.bincount(groups, column) / sizes for column in values.T])[groups]
+
+
 def thinned(rows: NDArray[Any], most: int) -> NDArray[Any]:
     """At most `most` of the rows, in order and evenly spread.
 

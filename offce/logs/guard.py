@@ -12,6 +12,7 @@ from zlib import crc32
 import numpy as np
 import pandas as pd
 
+from offce.common.arrays import less_group_means
 from offce.common.categories import NO_STATE, key_of
 from offce.common.types import Flags, Floats, Ints
 from offce.logs.actions import Actions
@@ -190,9 +191,9 @@ def _jumps_at(sample: Sample, starts: Flags, in_file: Floats) -> bool:
 
 def _gain_within(sample: Sample, groups: Ints) -> float:
     """In the column that gains most, if they gain on the whole. Large groups first lose their means."""
-    states, counts = sample.coded.values, np.bincount(groups)
-    if counts.mean() >= 20:  # or a mere summary of the state would seem to help
-        states = states - np.array([np.bincount(groups, column) / counts for column in states.T]).T[groups]
+    states = sample.coded.values
+    if np.bincount(groups).mean() >= 20:  # or a mere summary of the state would seem to help
+        states = less_group_means(groups, states)
     order, episode = np.argsort(groups, kind="stable"), np.append(0, np.cumsum(~sample.linked[:-1]))
     linked = (np.diff(groups[order]) == 0) & (np.diff(episode[order]) == 0)
     as_they_are = following(states, sample.actions, np.arange(len(states)), sample.linked[:-1])

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from offce.common.arrays import distinct_rows, scales_of
+from offce.common.arrays import distinct_rows, less_group_means, scales_of
 from offce.common.types import Array, Flags, Floats
 from offce.logs.log import Log
 from offce.model.columns import columns_of
@@ -60,6 +60,5 @@ def standardised(columns: Floats) -> Floats:
 
 
 def less_cell_means(keys: Floats, values: Floats) -> Floats:
-    cell = distinct_rows(keys)[1]
-    means = np.column_stack([np.bincount(cell, column) / np.bincount(cell) for column in values.T])
-    return values - means[cell]
+    """A cell is the rows that share their `keys`."""
+    return less_group_means(distinct_rows(keys)[1], values)
