@@ -10,9 +10,11 @@ import numpy as np
 from numpy.random import Generator
 
 import offce
+from offce.common.types import Floats
 from offce.ope import thresholds
 
 LOGS = 40
+FEWER_LOGS = {"MOST_LEVERAGE": 5}  # its logs are long, or too few rows would back the gain in any case
 
 
 @dataclass(frozen=True)
@@ -72,6 +74,30 @@ def changed_effect(later: float, rng: Generator) -> Trial:
     return Trial({"state": state, "action": action, "reward": reward}, lambda states: 1, later / 2)
 
 
+def unseen_cliff(paired: bool, rng: Generator) -> Trial:
+    """A fuller tank pays more, until it passes a mark that the log hardly reached. The rule always fills it.
+
+    If it is `paired`, the mark is for its lead over a second tank, which the logged rule follows.
+    """
+    gamma, mark = 0.95, 7.0 if paired else 12.0
+
+    def logged(gap: Floats) -> Floats:
+        return np.where(rng.random(gap.shape) < (0.5 - 0.3 * np.sign(gap) if paired else 0.5), 1.0, -1.0)
+
+    def run(rule: Callable[[Floats], Floats], level: Floats, other: Floats, steps: int) -> Floats:
+        rows = []
+        for _ in range(steps):
+            action = rule(level - other)
+            rows.append((level, other, action, level - 30.0 * (level - other > mark)))
+            level, other = rng.normal(0.95 * level + action, 0.3), rng.normal(0.999 * other, 0.2 * paired)
+        return np.array(rows).swapaxes(0, 1)
+
+    level, other, action, reward = run(logged, np.zeros(1), np.zeros(1), 20_000)[..., 0]
+    ours, theirs = (gamma ** np.arange(150) @ run(rule, level, other, 150)[3] for rule in (np.ones_like, logged))
+    log = {"state_0": level, "action": action.astype(int), "reward": rng.normal(reward)}
+    return Trial(log | ({"state_1": other} if paired else {}), lambda states: 1, float((ours - theirs).mean()), gamma)
+
+
 SYSTEMS: dict[str, dict[str, Callable[[Generator], Trial]]] = {
     "NOISE_DOUBT": {"a small harm": partial(small_harm, False), "a small harm by state": partial(small_harm, True)},
     "FEWEST_HORIZONS": {"a rare breakdown": partial(slow_harm, 2), "slow wear": partial(slow_harm, 5)},
@@ -80,6 +106,7 @@ SYSTEMS: dict[str, dict[str, Callable[[Generator], Trial]]] = {
         "an effect turns": partial(changed_effect, -0.4),
         "one fades": partial(changed_effect, 0.2),
     },
+    "MOST_LEVERAGE": {"an overflow": partial(unseen_cliff, False), "an imbalance": partial(unseen_cliff, True)},
     "MOST_BEYOND": {"a table": partial(unknown_action, False), "a regression": partial(unknown_action, True)},
 }
 
@@ -87,11 +114,11 @@ SYSTEMS: dict[str, dict[str, Callable[[Generator], Trial]]] = {
 def changes(name: str, off: float) -> Iterator[str]:
     """On each of the threshold's systems, how many bounds fail with it and without it."""
     for system, make in SYSTEMS.get(name, {}).items():
-        trials, counts = [make(np.random.default_rng(seed)) for seed in range(LOGS)], []
+        trials, counts = [make(np.random.default_rng(seed)) for seed in range(FEWER_LOGS.get(name, LOGS))], []
         for value in (getattr(thresholds, name), off):
             with patch.object(thresholds, name, value):
                 counts.append(sum(map(_fails, trials)))
-        yield f"{system}: {counts[0]} → {counts[1]} of {LOGS} failed"
+        yield f"{system}: {counts[0]} → {counts[1]} of {len(trials)} failed"
 
 
 def _fails(trial: Trial) -> bool:
