@@ -82,11 +82,11 @@ class Result(Verdict):
     challenger   the boldest policy of half the log; a trial explores where it differs
     """
 
-    policy: Policy
-    log: Log
+    policy: Policy = field(repr=False)
+    log: Log = field(repr=False)
     settings: dict[str, Any]
-    candidate: Policy | None = None
+    candidate: Policy | None = field(default=None, repr=False)
     choice: str = ""
     accuracy: dict[str, float] = field(default_factory=dict)
     keywords: dict[str, Any] = field(default_factory=dict)
-    challenger: Policy | None = None
+    challenger: Policy | None = field(default=None, repr=False)

@@ -18,6 +18,12 @@ def test_the_performance_function_decides_what_is_better(performance, best):
     assert result.verdict == "improved"
 
 
+def test_a_result_shows_its_decision_and_not_its_log_or_weights():
+    action = np.random.default_rng(0).integers(2, size=800)
+    shown = repr(offce.fit({"state": np.zeros(800), "action": action, "reward": action}, gamma=0))
+    assert "decision='deploy'" in shown and "array(" not in shown
+
+
 def test_gamma_1_with_outcomes_at_the_ends_of_episodes():
     rng = np.random.default_rng(0)
     drug = rng.choice(["x", "y"], (2000, 2))
