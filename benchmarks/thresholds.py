@@ -78,6 +78,7 @@ def cases() -> Iterator[Case]:
     yield Case("expert maintenance", OperatedField("maintenance", "expert"), 6000, 400)
     yield Case("expert offers", OperatedField("offers", "expert"), 6000, 400, priors)
     yield Case("expert pipeline", OperatedField("pipeline", "expert"), 6000, 400, priors)
+    yield Case("another expert pipeline", OperatedField("pipeline", "expert"), 6000, 12, priors)
     yield Case("expert ward", OperatedField("ward", "expert"), 6000, 400)
     yield Case("short expert pipeline", OperatedField("pipeline", "expert"), 1500, 1)
     yield Case("short expert warehouse", OperatedField("warehouse", "expert"), 1500, 1)
