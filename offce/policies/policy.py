@@ -1,8 +1,8 @@
 """A policy as users hold it: a policy class with its parameters, acting in their own columns and labels."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import dataclass, fields, replace
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -57,7 +57,7 @@ class Policy:
     values: Values | None = None
     unknown: tuple[tuple[int, float], ...] = ()
 
-    @property
+    @cached_property
     def reader(self) -> StateReader:
         names = self.state_names, self.state_categories, self.action_names
         ranges = self.origin.state_ranges if self.origin else ()
@@ -180,5 +180,6 @@ def storable(policy: Policy) -> bool:
 
 
 def policy_json(policy: Policy) -> str:
-    content = vars(policy) | {"w": policy.w.tolist(), "format_version": FORMAT_VERSION}
+    content = {each.name: getattr(policy, each.name) for each in fields(Policy)}
+    content |= {"w": policy.w.tolist(), "format_version": FORMAT_VERSION}
     return in_oldest_version(PolicyFile.model_validate(content))
