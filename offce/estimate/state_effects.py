@@ -6,7 +6,7 @@ not, and it is so much noise.
 
 import numpy as np
 
-from offce.common.arrays import distinct_rows
+from offce.common.arrays import distinct_rows, less_group_means
 from offce.common.types import Floats
 from offce.logs.log import Log
 
@@ -18,6 +18,6 @@ def state_effects(log: Log, features: Floats) -> Floats:
     state, action = distinct_rows(log.states)[1], log.actions.astype(np.int64)
     if state.max() + 1 == len(log):
         return np.zeros(len(log))
-    rest = log.rewards - np.bincount(action, log.rewards)[action] / np.bincount(action)[action]
+    rest = less_group_means(action, log.rewards[:, None])[:, 0]
     effects = (np.bincount(state, rest)[state] - rest) / (np.bincount(state)[state] - 1 + PRIOR_VISITS)
     return effects - features @ np.linalg.lstsq(features.T @ features, features.T @ effects)[0]
